@@ -1,0 +1,1 @@
+"""The UE and the relay, and the algorithms that they run on local state alone."""

@@ -1,0 +1,9 @@
+"""The failures that a user can mend. The command line turns each into one message and an exit code."""
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, the place and the mend. Exit code 2."""
+
+
+class SwarmError(RuntimeError):
+    """The swarm could not be brought up, so there is no result. Exit code 3."""

@@ -1,0 +1,1 @@
+"""The radio model: layouts, channels, and the scoring of an allocation."""

@@ -1,0 +1,1 @@
+"""Messages, their encoding, and their delivery between the processes of a swarm."""
