@@ -1,0 +1,89 @@
+"""Phase 2: one relay's powers on the RBs that it has granted, for one slot. All arrays are (N,)."""
+
+import numpy as np
+
+from agents.grants import IDLE
+from agents.paper.interference import Interference
+from agents.paper.messages import Power
+from agents.paper.options import PaperOptions
+from agents.radio import LEAST_GAIN, Floats, Ints
+from agents.relay import Relay
+
+
+class PowerControl:
+    def __init__(self, relay: Relay, holder: Ints, interference: Interference, start_w: Floats) -> None:
+        flows, radio = relay.flows, relay.radio
+        self._relay, self._interference = relay, interference
+        self._options: PaperOptions = relay.options
+        rbs = np.flatnonzero(holder != IDLE)
+        ues = holder[rbs]
+
+        def per_rb(values: np.ndarray) -> Floats:
+            spread = np.zeros((*values.shape[1:], len(holder)))
+            spread[..., rbs] = values.T
+            return spread
+
+        self._uplink_gain = per_rb(flows.uplink_gain[ues, :, rbs])  # (L, N)
+        self._downlink_gain = per_rb(flows.downlink_gain[ues, :, rbs])
+        self._is_d2d = per_rb(flows.is_d2d[ues]) > 0
+        self._group = holder + 1  # sums an RB's figure over its holder's RBs, the idle ones apart
+        self._held = self._over_holder(np.ones(len(holder)))
+        self._target_bps = per_rb(flows.required_bps[ues]) * (1 + self._options.floor_margin)
+        self._share_w = np.where(holder != IDLE, radio.ue_power_w / self._held, 0.0)
+        self._ue_limit_w = np.minimum(self._share_w, per_rb(flows.ue_cap_w[ues, rbs]))
+        self._fallback_w = 10 ** (self._options.fallback_power_dbm / 10 - 3)
+        self._fallbacks = np.zeros(len(holder))
+
+        self.listen()
+        self.ue_power_w = np.minimum(start_w, self._limit_w())
+        self.relay_power_w = self.ue_power_w * self._first / self._second
+
+    def listen(self) -> None:
+        """Take in the latest interference."""
+        self._first, self._second = self._interference.unit_sinr(
+            self._relay.index, self._uplink_gain, self._downlink_gain, self._is_d2d
+        )
+
+    def sum_rate_bps(self) -> float:
+        """Eq. 6 over all RBs, at the present powers."""
+        sinr = np.minimum(self.ue_power_w * self._first, self.relay_power_w * self._second)
+        return float(self._relay.radio.rate_bps(sinr).sum())
+
+    def report_for(self, other: int, moved: bool) -> Power:
+        interference_w = self.ue_power_w * self._uplink_gain[other]
+        return Power(interference_w, self.relay_power_w, self.relay_power_w * self._is_d2d, moved)
+
+    def step(self) -> bool:
+        """Update both hops' powers, and say whether any moved."""
+        limit_w = self._limit_w()
+        ue_power_w = limit_w if self._options.power == "max-rate" else self._toward_target_w(limit_w)
+        relay_power_w = ue_power_w * self._first / self._second
+        before, after = np.array([[self.ue_power_w, self.relay_power_w], [ue_power_w, relay_power_w]])
+        self.ue_power_w, self.relay_power_w = ue_power_w, relay_power_w
+        return bool((np.abs(after - before) > self._options.power_tolerance * before).any())
+
+    def _limit_w(self) -> Floats:
+        """Eq. 39, with the UE's share of its budget and the relay's."""
+        limit_w: Floats = np.minimum(self._ue_limit_w, self._relay.power_limit_w * self._second / self._first)
+        return limit_w
+
+    def _toward_target_w(self, limit_w: Floats) -> Floats:
+        """Eqs. 37 and 38."""
+        options, radio = self._options, self._relay.radio
+        rate_bps = self._over_holder(radio.rate_bps(self.ue_power_w * self._first))
+        if options.efficiency_exponents:
+            present = np.maximum(radio.sinr_for(rate_bps / self._held), LEAST_GAIN)
+            factor = radio.sinr_for(self._target_bps / self._held) / present
+        else:  # (2^Q - 1) / (2^R - 1) with Q and R in bit/s, as far as a float reaches
+            factor = np.exp2(np.clip(self._target_bps - rate_bps, -200, 200))
+        wanted_w = factor * self.ue_power_w
+        falls_back = wanted_w > self._share_w
+        if options.fallback_limit:
+            self._fallbacks += self._over_holder(falls_back) > 0
+            falls_back |= self._fallbacks >= options.fallback_limit
+        if options.clip_to_caps:
+            wanted_w = np.minimum(wanted_w, limit_w)
+        return np.where(falls_back, np.minimum(self._fallback_w, limit_w), wanted_w)
+
+    def _over_holder(self, values: np.ndarray) -> Floats:
+        return np.asarray(np.bincount(self._group, values)[self._group], dtype=np.float64)

@@ -1,0 +1,118 @@
+"""The relay's side of Algorithm 1: in each slot, RBs by max-sum with its UEs, then powers over X2."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+
+from agents.agent import Program
+from agents.grants import IDLE, Grants
+from agents.paper import maxsum
+from agents.paper.interference import Interference
+from agents.paper.kappa import appendix_a_rate_bps, best_three_rate_bps, rbs_needed
+from agents.paper.messages import Cqi, Power, Tau
+from agents.paper.options import PaperOptions
+from agents.paper.power import PowerControl
+from agents.radio import Floats, Ints
+from agents.relay import Relay
+from protocol.messages import Psi, PsiTilde
+
+
+def allocate(relay: Relay) -> Program[Grants]:
+    options: PaperOptions = relay.options
+    radio = relay.radio
+    interference = Interference(relay.relay_count, radio.resource_blocks, radio.noise_w)
+    interference.hear((yield from relay.exchange(Power, partial(_even_load, relay))))
+    for slot in range(options.slots):
+        if slot == 0 or not options.take_turns or (slot - 1) % relay.relay_count == relay.index:
+            holder, rbs_settled = yield from _choose_rbs(relay, interference)
+            ue_power_w = np.full(radio.resource_blocks, radio.ue_power_w / radio.resource_blocks)
+        control = PowerControl(relay, holder, interference, ue_power_w)
+        powers_settled = yield from _settle_powers(relay, control, interference)
+        ue_power_w = control.ue_power_w
+    return Grants(holder, ue_power_w, control.relay_power_w, rbs_settled and powers_settled)
+
+
+def _even_load(relay: Relay, other: int) -> Power:
+    """The first slot has no past, so it assumes every RB shared evenly among the flows, at budget / N."""
+    flows, radio, live = relay.flows, relay.radio, relay.live_ues
+    share = 1 / (max(1, len(live)) * radio.resource_blocks)
+    relay_power_w = np.full(radio.resource_blocks, radio.relay_power_w * share)
+    return Power(
+        interference_w=radio.ue_power_w * share * flows.uplink_gain[live, other].sum(axis=0),
+        relay_power_w=relay_power_w * len(live),
+        d2d_power_w=relay_power_w * flows.is_d2d[live].sum(),
+        moved=True,
+    )
+
+
+def _rates_and_kappa(relay: Relay, interference: Interference) -> tuple[Floats, Ints]:
+    """Step 1: eq. 11's rate at the lesser of budget / N and the caps, (U, N) in bit/s, and κ, (U,)."""
+    flows, radio, options = relay.flows, relay.radio, relay.options
+    first, second = interference.unit_sinr(
+        relay.index, flows.uplink_gain, flows.downlink_gain, flows.is_d2d[:, None, None]
+    )
+    ue_limit_w = np.minimum(flows.ue_cap_w, radio.ue_power_w / radio.resource_blocks)
+    sinr = np.zeros(first.shape)
+    sinr[relay.live_ues] = np.minimum(ue_limit_w * first, relay.power_limit_w * second)[relay.live_ues]
+    rate_bps = radio.rate_bps(sinr)
+    by_appendix = options.kappa == "appendix-a"
+    rb_rate_bps = appendix_a_rate_bps(sinr, radio) if by_appendix else best_three_rate_bps(rate_bps)
+    return rate_bps, rbs_needed(flows.required_bps, rb_rate_bps, radio.resource_blocks, options.fit_kappa)
+
+
+def _choose_rbs(relay: Relay, interference: Interference) -> Program[tuple[Ints, bool]]:
+    """Phase 1. It ends once the marginals have shown one valid assignment for several iterations."""
+    options: PaperOptions = relay.options
+    if not relay.live_ues:
+        return np.full(relay.radio.resource_blocks, IDLE), True
+    rate_bps, kappa = _rates_and_kappa(relay, interference)
+    for ue in relay.live_ues:
+        relay.tell(ue, Cqi(rate_bps[ue], kappa[ue]))
+    refusal_bps = np.full(relay.radio.resource_blocks, -maxsum.CERTAIN_BPS)
+
+    def stacked(rows: Mapping[int, Floats]) -> Floats:
+        return np.array([rows.get(ue, refusal_bps) for ue in range(len(kappa))])
+
+    claims, stable = b"", 0
+    for iteration in range(1, options.max_iterations + 1):
+        relay.begin_iteration()
+        heard = yield from relay.collect(Psi)
+        if len(heard) < len(kappa):
+            kappa = kappa * [ue in heard for ue in range(len(kappa))]
+        psi_bps = stacked({ue: message.psi_bps for ue, message in heard.items()})
+        psi_tilde_bps = maxsum.psi_tilde(psi_bps, options.omega, options.idle_rbs)
+
+        # Judging by ψ + ψ̃ before the UEs report it lets ψ̃ itself say that this iteration is the last.
+        foreseen_bps = psi_bps + psi_tilde_bps
+        before, claims = claims, (foreseen_bps > 0).tobytes()
+        stable = stable + 1 if claims == before else 1
+        settled = stable >= options.stable_iterations and maxsum.is_assignment(foreseen_bps, kappa)
+        for ue in heard:
+            relay.tell(ue, PsiTilde(psi_tilde_bps[ue], last=settled or iteration == options.max_iterations))
+
+        marginals = yield from relay.collect(Tau)
+        tau_bps = stacked({ue: message.tau_bps for ue, message in marginals.items()})
+        holder = maxsum.holders(tau_bps, options.settle_conflicts)
+        rbs = (holder != IDLE).nonzero()[0]
+        relay.believe(rate_bps[holder[rbs], rbs].sum())
+        if settled:
+            break
+    return holder, settled
+
+
+def _settle_powers(relay: Relay, control: PowerControl, interference: Interference) -> Program[bool]:
+    """Phase 2. Every relay hears whether every other moved, so all stop in the same iteration."""
+    moved = True
+    for iteration in range(relay.options.max_iterations + 1):
+        if iteration:  # the round before the first only announces the new RBs
+            relay.begin_iteration()
+            moved = control.step()
+        reports = yield from relay.exchange(Power, partial(control.report_for, moved=moved))
+        interference.hear(reports)
+        control.listen()
+        if iteration:
+            relay.believe(control.sum_rate_bps())
+        if not moved and not any(report.moved for report in reports.values()):
+            return True
+    return False

@@ -1,0 +1,92 @@
+"""The envelope: one msgpack array, [version, run, sender, seq, ack, iteration, type, *fields]."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import msgpack
+
+from protocol.schema import Convert, Message, field_types, packer, unpacker
+
+VERSION = 1
+MAX_MESSAGE_BYTES = 16 * 2**20
+_MAX_ITEMS = 2**20
+_MAX_ITERATION = 10**7
+_HEADER_ITEMS = 7
+
+
+class Envelope(NamedTuple):
+    sender: str
+    seq: int
+    ack: int
+    iteration: int
+    message: Message
+
+
+class Codec:
+    """Encodes for one sender in one run, and counts by reason what it will not decode."""
+
+    def __init__(self, sender: str, run: str, kinds: Iterable[type[Message]], **sizes: int) -> None:
+        self.sender = sender
+        self.run = run
+        self.dropped: Counter[str] = Counter()
+        self._readers = _readers(tuple(kinds), tuple(sizes.items()))
+        self._pack = msgpack.Packer(buf_size=4096).pack
+
+    def encode(self, message: Message, seq: int = 0, ack: int = 0, iteration: int = 0) -> bytes:
+        items = [VERSION, self.run, self.sender, seq, ack, iteration, message.type]
+        for name, pack in _writers(type(message)):
+            items.append(pack(getattr(message, name)))
+        data: bytes = self._pack(items)
+        return data
+
+    def decode(self, data: bytes, proven_sender: str | None = None) -> Envelope | None:
+        """The envelope in `data`, or None. `proven_sender` is whose key the link was opened with."""
+        if len(data) > MAX_MESSAGE_BYTES:
+            return self._drop("oversized")
+        try:
+            items = msgpack.unpackb(data, max_array_len=_MAX_ITEMS, max_map_len=_MAX_ITEMS, max_ext_len=0)
+            if type(items) is not list or type(items[0]) is not int:
+                return self._drop("malformed")
+            if items[0] != VERSION:
+                return self._drop("wrong-version")
+            envelope = self._read(items)
+        except (ValueError, TypeError, LookupError):
+            return self._drop("malformed")
+        if items[1] != self.run:
+            return self._drop("stale")
+        if proven_sender is not None and proven_sender != envelope.sender:
+            return self._drop("impostor")
+        return envelope
+
+    def _read(self, items: list[Any]) -> Envelope:
+        _, _, sender, seq, ack, iteration, name = items[:_HEADER_ITEMS]
+        if not (type(sender) is str and type(seq) is type(ack) is type(iteration) is int):
+            raise ValueError("a header field has the wrong type")
+        if seq < 0 or ack < 0 or not 0 <= iteration <= _MAX_ITERATION:
+            raise ValueError("a header field is out of range")
+        kind, unpackers = self._readers[name]
+        values = [unpack(item) for unpack, item in zip(unpackers, items[_HEADER_ITEMS:], strict=True)]
+        return Envelope(sender, seq, ack, iteration, kind(*values))
+
+    def _drop(self, reason: str) -> Envelope | None:
+        self.dropped[reason] += 1
+        return None
+
+
+@lru_cache(maxsize=256)
+def _writers(kind: type[Message]) -> list[tuple[str, Convert]]:
+    return [(name, packer(annotation)) for name, annotation in field_types(kind).items()]
+
+
+@lru_cache(maxsize=64)
+def _readers(
+    kinds: tuple[type[Message], ...], sizes: tuple[tuple[str, int], ...]
+) -> Mapping[str, tuple[type[Message], list[Convert]]]:
+    if len({kind.type for kind in kinds}) < len(set(kinds)):
+        raise TypeError(f"two message types share a name among {sorted(kind.type for kind in kinds)}")
+    return {
+        kind.type: (kind, [unpacker(annotation, dict(sizes)) for annotation in field_types(kind).values()])
+        for kind in kinds
+    }

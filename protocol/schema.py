@@ -1,0 +1,104 @@
+"""How a message type is declared: a frozen dataclass whose annotations are its wire format.
+
+    class Psi(Message, type="psi", phase="rb", carrier="SR"):
+        psi_bps: Vector
+
+A field is a bool, int, float or str, a list or str-keyed dict of those, or a float array with a `Shape`.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from typing import (
+    Annotated,
+    Any,
+    ClassVar,
+    TypeAlias,
+    dataclass_transform,
+    get_args,
+    get_origin,
+    get_type_hints,
+)
+
+import numpy as np
+from numpy.typing import NDArray
+
+_WIRE_FLOAT = np.dtype("<f8")
+
+Convert: TypeAlias = Callable[[Any], Any]
+
+
+class Shape:
+    """An array's axes: "N" counts RBs, "L" counts relays, and one axis may be "*", of any length."""
+
+    def __init__(self, *axes: str) -> None:
+        self.axes = axes
+
+
+Vector: TypeAlias = Annotated[NDArray[np.float64], Shape("N")]
+PerRelay: TypeAlias = Annotated[NDArray[np.float64], Shape("L", "N")]
+Numbers: TypeAlias = Annotated[NDArray[np.float64], Shape("*")]
+
+
+@dataclass_transform(frozen_default=True, eq_default=False)
+class Message:
+    type: ClassVar[str]  # its name on the wire and in messages.csv
+    phase: ClassVar[str]
+    carrier: ClassVar[str]  # the LTE control message that would carry it
+    opens_iteration: ClassVar[bool]  # counted in the iteration after the message that it answers
+
+    def __init_subclass__(cls, *, type: str, phase: str, carrier: str, opens_iteration: bool = False) -> None:
+        cls.type, cls.phase, cls.carrier, cls.opens_iteration = type, phase, carrier, opens_iteration
+        dataclass(frozen=True, eq=False)(cls)
+
+
+def field_types(kind: type[Any]) -> dict[str, Any]:
+    hints = get_type_hints(kind, include_extras=True)
+    return {field.name: hints[field.name] for field in fields(kind)}
+
+
+def packer(annotation: Any) -> Convert:
+    """A function from a field's value to what msgpack can pack."""
+    if get_origin(annotation) is Annotated:
+        return lambda array: np.asarray(array, _WIRE_FLOAT).tobytes()
+    if annotation in (bool, int, float, str):
+        return annotation  # type: ignore[no-any-return]  # msgpack refuses numpy's scalars
+    if get_origin(annotation) is list:
+        pack_item = packer(get_args(annotation)[0])
+        return lambda items: [pack_item(item) for item in items]
+    return lambda value: value
+
+
+def unpacker(annotation: Any, sizes: Mapping[str, int]) -> Convert:
+    """A function from what msgpack unpacked to a field's value. It raises ValueError on any misfit."""
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin is Annotated:
+        return _array_unpacker(tuple(-1 if axis == "*" else sizes[axis] for axis in arguments[1].axes))
+    if origin is list:
+        unpack_item = unpacker(arguments[0], sizes)
+        return lambda items: [unpack_item(item) for item in _exactly(list, items)]
+    if origin is dict:
+        unpack_value = unpacker(arguments[1], sizes)
+        return lambda items: {_exactly(str, k): unpack_value(v) for k, v in _exactly(dict, items).items()}
+    if annotation is object:
+        return lambda value: value
+    if annotation in (bool, int, float, str):
+        return lambda value: _exactly(annotation, value)
+    raise TypeError(f"a message field cannot be of type {annotation!r}")
+
+
+def _exactly(kind: type, value: Any) -> Any:
+    if type(value) is not kind or value != value:
+        raise ValueError(f"expected {kind.__name__}")
+    return value
+
+
+def _array_unpacker(shape: tuple[int, ...]) -> Convert:
+    def unpack(data: Any) -> NDArray[np.float64]:
+        if type(data) is not bytes:
+            raise ValueError("expected bytes")
+        array = np.frombuffer(data, _WIRE_FLOAT)
+        if b"\0" in np.isfinite(array).tobytes():  # on short vectors, a third of the cost of .all()
+            raise ValueError("expected finite numbers")
+        return array if array.shape == shape else array.reshape(shape)
+
+    return unpack

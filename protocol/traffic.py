@@ -1,0 +1,43 @@
+"""Messages and bytes, counted by iteration, phase, link and type."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+RECOVERY = "recovery"  # the phase of repeats, probes and heartbeats, which no algorithm asked for
+
+
+class TrafficRow(NamedTuple):
+    iteration: int
+    phase: str
+    link: str
+    type: str
+    messages: int
+    bytes: int
+
+
+class Traffic:
+    def __init__(self) -> None:
+        self._counts: dict[tuple[int, str, str, str], list[int]] = {}
+
+    def add(self, iteration: int, phase: str, link: str, name: str, size: int, messages: int = 1) -> None:
+        counts = self._counts.setdefault((iteration, phase, link, name), [0, 0])
+        counts[0] += messages
+        counts[1] += size
+
+    def rows(self) -> Iterator[TrafficRow]:
+        for key, (messages, size) in sorted(self._counts.items()):
+            yield TrafficRow(*key, messages, size)
+
+    def packed(self) -> dict[str, list[int]]:
+        """The form that a Report carries."""
+        packed: dict[str, list[int]] = {}
+        for (iteration, *label), counts in self._counts.items():
+            packed.setdefault(" ".join(label), []).extend((iteration, *counts))
+        return packed
+
+    def add_packed(self, packed: Mapping[str, list[int]]) -> None:
+        for label, numbers in packed.items():
+            phase, _, rest = label.partition(" ")
+            link, _, name = rest.partition(" ")
+            for iteration, messages, size in zip(numbers[::3], numbers[1::3], numbers[2::3], strict=False):
+                self.add(iteration, phase, link, name, size, messages)
