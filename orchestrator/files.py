@@ -1,0 +1,79 @@
+"""Writing results: whole files or none, never over an input, and CSV that a spreadsheet reads safely."""
+
+import contextlib
+import csv
+import io
+import os
+import re
+import secrets
+import tempfile
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+from orchestrator.errors import InputError
+
+# Leading apostrophes count too, so that `unquoted` undoes `csv_text` for every name.
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """A CSV table. Text that begins like a formula gets a leading apostrophe; numbers are left alone."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_as_text, header))
+    writer.writerows(map(_as_text, row) for row in rows)
+    return text.getvalue()
+
+
+def _as_text(cell: object) -> object:
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def unquoted(cell: str) -> str:
+    """A text cell without the apostrophe that `csv_text` may have put before it."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def check_writable(folder: Path, names: Iterable[str] = (), inputs: Iterable[Path] = ()) -> None:
+    """Raise InputError if `write_files` would refuse these names. Leaves nothing behind."""
+    try:
+        nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+        if not nearest.is_dir():
+            raise InputError(f"{nearest} is not a folder. Give --out a folder.")
+        tempfile.TemporaryFile(dir=nearest).close()
+        inputs = [path for path in inputs if path.exists()]
+        for target in (folder / name for name in names):
+            if target.is_dir():
+                raise InputError(f"{target} is a folder, and a file must go there. Give another --out.")
+            if target.exists() and any(target.samefile(path) for path in inputs):
+                raise InputError(f"{target} is an input and would be overwritten. Give another --out.")
+    except OSError as error:
+        raise _unwritable(folder, error) from error
+
+
+def write_files(folder: Path, files: Mapping[str, str | bytes], inputs: Iterable[Path] = ()) -> None:
+    """Write text (as UTF-8) or bytes under each name, making the folder if need be.
+
+    No file takes its name until all are complete on disk. They then appear in the order given.
+    """
+    check_writable(folder, files, inputs)
+    drafts = {name: folder / f".{name}.{secrets.token_hex(4)}.part" for name in files}
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, content in files.items():
+            with drafts[name].open("xb") as file:
+                file.write(content.encode() if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
+        for name, draft in drafts.items():
+            draft.replace(folder / name)
+    except OSError as error:
+        raise _unwritable(folder, error) from error
+    finally:
+        for draft in drafts.values():
+            with contextlib.suppress(OSError):
+                draft.unlink()
+
+
+def _unwritable(folder: Path, error: OSError) -> InputError:
+    return InputError(f"{folder}: cannot write there ({error.strerror or error}). Give another --out.")

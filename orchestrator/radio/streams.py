@@ -1,0 +1,26 @@
+"""One random stream per seed, drop and purpose, so that changing one class of node moves no other."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from orchestrator.errors import InputError
+
+
+class Stream(IntEnum):
+    """Keys from 100 up belong to the agents."""
+
+    CELLULAR_PLACES = 0
+    PAIR_PLACES = 1
+    CELLULAR_TO_RELAY = 2
+    PAIR_TO_RELAY = 3
+    RELAY_TO_PAIR = 4
+    RELAY_TO_ENB = 5
+    CELLULAR_TO_PAIR = 6
+    PAIR_TO_PAIR = 7
+
+
+def generator(seed: int, drop: int, stream: Stream) -> np.random.Generator:
+    if seed < 0:
+        raise InputError(f"--seed {seed}: give a whole number that is 0 or more.")
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(drop, int(stream))))
