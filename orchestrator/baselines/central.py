@@ -1,0 +1,116 @@
+"""The whole cell solved in one place: most floors first, then the sum rate. Good, not proven optimal."""
+
+import math
+
+import numpy as np
+
+from agents.radio import Bools, Floats, Ints
+from orchestrator.baselines.master import Master, Relaxed
+from orchestrator.baselines.patterns import SEATS, Links, Patterns, joined
+from orchestrator.baselines.polish import polished
+from orchestrator.baselines.proposals import every_seating, variations
+from orchestrator.errors import InputError
+from orchestrator.radio.cell import Allocation, Cell
+from orchestrator.radio.scoring import score
+
+MOST_SEATINGS = 500_000  # over all RBs
+MOST_RESOURCE_BLOCKS = 110
+MOST_FLOWS = 100
+_MOST_ROUNDS = 25
+_POLISHED_TOGETHER = 16  # RBs; the solver's time grows with the cube
+
+
+def check_central(cell: Cell) -> None:
+    """Raise InputError if `central` cannot take this cell."""
+    if len(cell.relays) > SEATS:
+        raise InputError(f"central solves up to {SEATS} relays, and this cell has {len(cell.relays)}.")
+    blocks, per_relay = cell.radio.resource_blocks, np.bincount(cell.relay_of).tolist()
+    seatings = blocks * math.prod(flows + 1 for flows in per_relay)
+    if seatings > MOST_SEATINGS or blocks > MOST_RESOURCE_BLOCKS or len(cell.flows) > MOST_FLOWS:
+        raise InputError(
+            f"central would take too long on {len(cell.flows)} flows and {blocks} RBs, with {seatings:,} "
+            f"ways to share an RB. It takes up to {MOST_FLOWS} flows, {MOST_RESOURCE_BLOCKS} RBs and "
+            f"{MOST_SEATINGS:,} ways."
+        )
+
+
+def central(cell: Cell) -> Allocation:
+    """Column generation over the patterns of each RB, an integer solve, and a polish of the powers."""
+    check_central(cell)
+    search = _Search(cell)
+    everyone = np.ones(len(cell.flows), dtype=np.bool_)
+    relaxed = search.generate(everyone)
+    shortlist = search.shortlist(relaxed)
+    if relaxed.missed.sum() < 1e-6:
+        search.offer(search.master.choose(shortlist, everyone, most_missed=0))
+    if not len(search.best) or not search.served.all():
+        search.offer(search.master.choose(shortlist, everyone, most_missed=None))
+        # Prices that chase floors out of reach say little about rate, so generate again without them.
+        shortlist = search.shortlist(search.generate(search.served))
+        search.offer(search.master.choose(shortlist, everyone, most_missed=int((~search.served).sum())))
+    for start in range(0, len(search.best), _POLISHED_TOGETHER):
+        free = np.arange(start, min(start + _POLISHED_TOGETHER, len(search.best)))
+        search.offer(polished(search.links, search.best, free, search.served))
+    return search.allocation(search.best)
+
+
+class _Search:
+    """The patterns found so far, and the best feasible choice among them."""
+
+    def __init__(self, cell: Cell) -> None:
+        self.cell, self.links = cell, Links(cell)
+        self.master = Master(self.links)
+        self.rng = np.random.default_rng(0)
+        self.pool = every_seating(self.links)
+        self.columns = self.pool[_best_per_rb(self.pool, self.pool.rate.sum(axis=1), 3)]
+        self.best = self.pool[np.zeros(0, dtype=np.int64)]
+        self.served, self.best_bps = cell.required_bps <= 0, 0.0
+
+    def generate(self, wanted: Bools) -> Relaxed:
+        """Add the most profitable patterns until the linear program stops improving."""
+        stalled, relaxed = 0, self.master.relax(self.columns, wanted)
+        for _ in range(_MOST_ROUNDS):
+            parents = joined(
+                self._profitable(self.pool, relaxed, 12), self._profitable(self.columns, relaxed, 6)
+            )
+            found = joined(parents, variations(self.links, parents, 40, self.rng))
+            found = self._profitable(found, relaxed, 6)
+            self.columns = joined(self.columns, found[self.master.profit(found, relaxed.prices) > 1e-6])
+            before, relaxed = relaxed, self.master.relax(self.columns, wanted)
+            rate = relaxed.share @ self.columns.rate.sum(axis=1)
+            stalled = stalled + 1 if relaxed.value - before.value < 5e-4 * rate else 0
+            if stalled == 2:
+                break
+        return relaxed
+
+    def shortlist(self, relaxed: Relaxed) -> Patterns:
+        """A whole choice needs more than the fractional optimum's patterns: add the nearly profitable."""
+        parents = joined(
+            self._profitable(self.columns, relaxed, 20), self._profitable(self.pool, relaxed, 30)
+        )
+        varied = self._profitable(variations(self.links, parents, 20, self.rng), relaxed, 15)
+        return joined(self.best, self.columns[relaxed.share > 1e-6], parents, varied)
+
+    def offer(self, chosen: Patterns | None) -> None:
+        """Keep a choice if, on the true gains, it is feasible and better."""
+        if chosen is None:
+            return
+        result = score(self.cell, self.allocation(chosen))
+        merit = result.floor_met.sum(), result.rate_bps.sum()
+        if not result.violations and merit > (self.served.sum(), self.best_bps):
+            self.best, self.served, self.best_bps = chosen[np.argsort(chosen.rb)], result.floor_met, merit[1]
+
+    def allocation(self, chosen: Patterns) -> Allocation:
+        shares = np.zeros((2, self.links.idle + 1, self.links.blocks))
+        shares[:, chosen.flow, chosen.rb[:, None]] = chosen.ue_power, chosen.relay_power
+        radio = self.cell.radio
+        return Allocation(shares[0, :-1] * radio.ue_power_w, shares[1, :-1] * radio.relay_power_w)
+
+    def _profitable(self, patterns: Patterns, relaxed: Relaxed, per_rb: int) -> Patterns:
+        return patterns[_best_per_rb(patterns, self.master.profit(patterns, relaxed.prices), per_rb)]
+
+
+def _best_per_rb(patterns: Patterns, merit: Floats, count: int) -> Ints:
+    order = np.lexsort((-merit, patterns.rb))
+    rbs = patterns.rb[order]
+    return order[np.arange(len(order)) - np.searchsorted(rbs, rbs) < count]

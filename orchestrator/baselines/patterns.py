@@ -1,0 +1,101 @@
+"""The ways to use one RB: at most one flow from each of three relays, with their rates and powers.
+
+Rates are in units of B/2, that is, log2(1 + SINR), and powers are shares of their sender's budget.
+"""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from agents.radio import LEAST_GAIN, Bools, Floats, Ints
+from orchestrator.radio.cell import Cell
+from orchestrator.radio.scoring import capped_powers_w
+
+SEATS = 3  # on an RB: one for each relay
+
+
+@dataclass(frozen=True, eq=False)
+class Patterns:
+    """P patterns. Seat l belongs to relay l, and an empty seat holds the flow index F."""
+
+    rb: Ints  # (P,)
+    flow: Ints  # (P, 3)
+    rate: Floats  # (P, 3)
+    ue_power: Floats  # (P, 3)
+    relay_power: Floats  # (P, 3)
+
+    def __len__(self) -> int:
+        return len(self.rb)
+
+    def __getitem__(self, which: Ints | Bools) -> "Patterns":
+        return Patterns(*(getattr(self, field.name)[which] for field in fields(self)))
+
+
+def joined(*parts: Patterns) -> Patterns:
+    return Patterns(*(np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(Patterns)))
+
+
+class Links:
+    """A cell's gains over the noise at full budget, padded to three relays and with the idle flow F."""
+
+    def __init__(self, cell: Cell) -> None:
+        radio, flows, relays = cell.radio, len(cell.flows), len(cell.relays)
+        self.idle, self.blocks = flows, radio.resource_blocks
+        self.floor = np.append(cell.required_bps / (radio.rb_bandwidth_hz / 2), 0)
+        self.is_d2d = np.append(cell.is_d2d, False)
+        self.choices = [np.append(np.flatnonzero(cell.relay_of == seat), flows) for seat in range(SEATS)]
+
+        self.uplink, self.downlink = np.full((2, flows + 1, SEATS, self.blocks), LEAST_GAIN)
+        self.uplink[:flows, :relays] += cell.uplink_gain * radio.ue_power_w / radio.noise_w
+        self.downlink[:flows, :relays] += cell.downlink_gain * radio.relay_power_w / radio.noise_w
+        ue_cap_w, relay_cap_w = capped_powers_w(cell)
+        self.most = np.zeros((2, flows + 1, self.blocks))  # by hop: the lesser of the cap and the budget
+        self.most[0, :flows] = np.minimum(ue_cap_w / radio.ue_power_w, 1)
+        self.most[1, :flows] = np.minimum(relay_cap_w[cell.relay_of] / radio.relay_power_w, 1)
+
+        own = np.arange(flows + 1), np.append(cell.relay_of, 0)
+        sinr = np.minimum(self.most[0] * self.uplink[own], self.most[1] * self.downlink[own])
+        self.alone = np.log2(1 + sinr)  # (F + 1, N): the rate with the RB to itself
+
+    def gains(self, rb: Ints, flow: Ints, seat: Ints) -> Floats:
+        """Eqs. 3 to 5 for flows and their seats, (3, P) each: the gains (hop, hearer, sender, P)."""
+        heard = self.is_d2d[flow][:, None] | self.is_d2d[flow] | np.eye(SEATS, dtype=np.bool_)[..., None]
+        return np.array(
+            [self.uplink[flow, seat[:, None], rb], heard * self.downlink[flow[:, None], seat, rb]]
+        )
+
+    def fill(self, rb: Ints, flow: Ints, rate: Floats, last: Ints, allowance: Floats) -> Patterns:
+        """Hold two seats at their `rate` (P, 3), and give seat `last` (P,) the most that it can then have.
+
+        `allowance` (2, P) is the share of its budget that a sender may use on each hop. Patterns in
+        which the two cannot have their rates are left out.
+        """
+        each = np.arange(len(rb))
+        seat = (last + np.arange(1, SEATS + 1)[:, None]) % SEATS
+        seated = flow[each, seat]
+        gain = self.gains(rb, seated, seat)
+        most = np.minimum(self.most[:, seated, rb], allowance[:, None])
+        target = np.exp2(np.minimum(rate[each, seat[:2]], 100)) - 1
+
+        # On each hop the two held powers are base + slope · (the last one's power).
+        with np.errstate(all="ignore"):
+            need = target / gain[:, [0, 1], [0, 1]]
+            mutual = need * gain[:, [0, 1], [1, 0]]
+            margin = (1 - mutual[:, 0] * mutual[:, 1])[:, None]
+            base = (need + mutual * need[:, ::-1]) / margin
+            pushed = need * gain[:, :2, 2]
+            slope = (pushed + mutual * pushed[:, ::-1]) / margin
+            fits = ((margin > 1e-9) & (base <= most[:, :2])).all(axis=(0, 1))
+            room = np.where(slope > 0, (most[:, :2] - base) / slope, np.inf).min(axis=1)
+            room = np.minimum(room, most[:, 2])
+            quiet = 1 + (gain[:, 2, :2] * base).sum(axis=1)
+            echo = (gain[:, 2, :2] * slope).sum(axis=1)
+            sinr = (room * gain[:, 2, 2] / (quiet + echo * room)).min(axis=0)
+            own = np.minimum(sinr * quiet / np.maximum(gain[:, 2, 2] - sinr * echo, LEAST_GAIN), room)
+            power = np.concatenate([base + slope * own[:, None], own[:, None]], axis=1)
+            rates = np.log2(1 + np.vstack([target, sinr]))
+
+        kept = np.flatnonzero(fits)
+        back = (np.arange(SEATS) - last[kept, None] - 1) % SEATS, kept[:, None]
+        flow = np.where(rates[back] > 0, flow[kept], self.idle)
+        return Patterns(rb[kept], flow, rates[back], power[0][back], power[1][back])

@@ -1,0 +1,79 @@
+"""The last step of `central`: with every flow's RBs fixed, tune the powers continuously."""
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit
+
+from agents.radio import Bools, Floats, Ints
+from orchestrator.baselines.patterns import SEATS, Links, Patterns, joined
+
+_MOST_STEPS = 60
+_MARGIN = 1e-7  # kept inside each floor and budget, for the solver's own tolerance
+
+
+def polished(links: Links, chosen: Patterns, free: Ints, served: Bools) -> Patterns:
+    """Retune the patterns at the indices `free` for sum rate, keeping the `served` (F,) floors.
+
+    A local search, which may end outside the constraints: the caller must check.
+    """
+    fixed, part = chosen[np.setdiff1d(np.arange(len(chosen)), free)], chosen[free]
+    at, seat = np.nonzero(part.flow != links.idle)  # K links
+    flow, count = part.flow[at, seat], len(at)
+    seats = np.broadcast_to(np.arange(SEATS)[:, None], (SEATS, len(part)))
+    gain = links.gains(part.rb, part.flow.T, seats)[:, seat[:, None], seat, at[:, None]]  # (2, K, K)
+    own = gain[:, np.arange(count), np.arange(count)]
+    cross = gain * ((at[:, None] == at) & ~np.eye(count, dtype=np.bool_))
+
+    def elsewhere(by_seat: Floats) -> Floats:
+        return np.bincount(fixed.flow.ravel(), by_seat.ravel(), links.idle + 1)[:-1].astype(np.float64)
+
+    of_flow, of_relay = np.arange(links.idle)[:, None] == flow, np.arange(SEATS)[:, None] == seat
+    spends = np.block([[of_flow, np.zeros_like(of_flow)], [np.zeros_like(of_relay), of_relay]])
+    left = 1 - _MARGIN - np.concatenate([elsewhere(fixed.ue_power), fixed.relay_power.sum(axis=0)])
+    spends, left = spends[spends.any(axis=1)], left[spends.any(axis=1)]
+    owed = links.floor[:-1] * (1 + _MARGIN) - elsewhere(fixed.rate)
+    owing = served & of_flow.any(axis=1) & (owed > 0)
+    earns, owed = of_flow[owing], owed[owing]
+
+    # The variables are the logarithms of the K SINRs, the K UE powers and the K relay powers.
+    def rate(x: Floats) -> Floats:
+        return np.logaddexp2(0, x[:count] / np.log(2))
+
+    def rate_slope(x: Floats) -> Floats:
+        return np.asarray(expit(x[:count]) / np.log(2))
+
+    def heard(x: Floats) -> tuple[Floats, Floats]:
+        received = cross * np.exp(x[count:]).reshape(2, 1, count)
+        return received, 1 + received.sum(axis=2)
+
+    def slack(x: Floats) -> Floats:
+        hops = x[count:].reshape(2, count) + np.log(own / heard(x)[1]) - x[:count]
+        return np.concatenate([hops.ravel(), left - spends @ np.exp(x[count:]), earns @ rate(x) - owed])
+
+    def slack_slope(x: Floats) -> Floats:
+        received, total = heard(x)
+        one, none = np.eye(count), np.zeros((count, count))
+        first, second = one - received / total[..., None]
+        return np.vstack(
+            [
+                np.block([[-one, first, none], [-one, none, second]]),
+                np.hstack([np.zeros((len(left), count)), -(spends * np.exp(x[count:]))]),
+                np.hstack([earns * rate_slope(x), np.zeros((len(owed), 2 * count))]),
+            ]
+        )
+
+    start = [np.expm1(part.rate[at, seat] * np.log(2)), part.ue_power[at, seat], part.relay_power[at, seat]]
+    first_x = np.log(np.maximum(np.concatenate(start), 1e-300))
+    most_x = np.concatenate([first_x[:count] + 30, np.log(links.most[:, flow, part.rb[at]]).ravel()])
+    x = minimize(
+        lambda x: -rate(x).sum(),
+        np.minimum(first_x, most_x),
+        jac=lambda x: np.concatenate([-rate_slope(x), np.zeros(2 * count)]),
+        method="SLSQP",
+        bounds=np.column_stack([np.minimum(first_x, most_x) - 30, most_x]),
+        constraints={"type": "ineq", "fun": slack, "jac": slack_slope},
+        options={"maxiter": _MOST_STEPS, "ftol": 1e-8},
+    ).x
+    tuned = np.zeros((3, len(part), SEATS))
+    tuned[:, at, seat] = rate(x), *np.exp(x[count:]).reshape(2, count)
+    return joined(fixed, Patterns(part.rb, part.flow, *tuned))[np.argsort(np.append(fixed.rb, part.rb))]
