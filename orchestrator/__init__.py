@@ -1,1 +1,19 @@
-"""Scenarios, launchers, scoring and experiments."""
+"""Scenarios, launchers, scoring and experiments. The names in `__all__` are the public API."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from orchestrator.errors import InputError, SwarmError
+
+if TYPE_CHECKING:
+    from orchestrator.api import Result, drop, run
+
+__all__ = ["InputError", "Result", "SwarmError", "__version__", "drop", "run"]
+__version__ = "0.1.0"
+
+
+def __getattr__(name: str) -> object:
+    """The API loads on first use, so that `--help` and an agent's command need not wait for it."""
+    if name in __all__:
+        return getattr(import_module("orchestrator.api"), name)
+    raise AttributeError(f"module 'orchestrator' has no attribute {name!r}")

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from functools import lru_cache
+from functools import cache
 from typing import Any, NamedTuple
 
 import msgpack
@@ -31,12 +31,13 @@ class Codec:
         self.sender = sender
         self.run = run
         self.dropped: Counter[str] = Counter()
-        self._readers = _readers(tuple(kinds), tuple(sizes.items()))
+        self._readers = _readers(frozenset(kinds), frozenset(sizes.items()))
         self._pack = msgpack.Packer(buf_size=4096).pack
 
     def encode(self, message: Message, seq: int = 0, ack: int = 0, iteration: int = 0) -> bytes:
         items = [VERSION, self.run, self.sender, seq, ack, iteration, message.type]
-        for name, pack in _writers(type(message)):
+        kind: type = type(message)
+        for name, pack in _writers(kind):
             items.append(pack(getattr(message, name)))
         data: bytes = self._pack(items)
         return data
@@ -75,16 +76,16 @@ class Codec:
         return None
 
 
-@lru_cache(maxsize=256)
-def _writers(kind: type[Message]) -> list[tuple[str, Convert]]:
+@cache
+def _writers(kind: type[Any]) -> list[tuple[str, Convert]]:
     return [(name, packer(annotation)) for name, annotation in field_types(kind).items()]
 
 
-@lru_cache(maxsize=64)
+@cache
 def _readers(
-    kinds: tuple[type[Message], ...], sizes: tuple[tuple[str, int], ...]
+    kinds: frozenset[type[Message]], sizes: frozenset[tuple[str, int]]
 ) -> Mapping[str, tuple[type[Message], list[Convert]]]:
-    if len({kind.type for kind in kinds}) < len(set(kinds)):
+    if len({kind.type for kind in kinds}) < len(kinds):
         raise TypeError(f"two message types share a name among {sorted(kind.type for kind in kinds)}")
     return {
         kind.type: (kind, [unpacker(annotation, dict(sizes)) for annotation in field_types(kind).values()])

@@ -37,13 +37,14 @@ def random_channel(scenario: Scenario, seed: int, drop: int) -> RandomChannel:
 
 
 def random_cell(scenario: Scenario, channel: RandomChannel) -> Cell:
-    relays = tuple(f"relay-{index}" for index in range(scenario.layout.relays))
-    per_relay = len(channel.is_d2d) // len(relays)
+    ues_of = scenario.ues_by_relay()
+    relays = tuple(ues_of)
+    members = [(ue, relay) for relay, ues in enumerate(ues_of.values()) for ue in ues]
     flows = tuple(
-        Flow(f"d2d-{index}", index // per_relay, f"d2d-{index}-rx", scenario.demand.d2d_bps)
+        Flow(ue, relay, f"{ue}-rx", scenario.demand.d2d_bps)
         if is_d2d
-        else Flow(f"cue-{index}", index // per_relay, None, scenario.demand.cellular_bps)
-        for index, is_d2d in enumerate(channel.is_d2d)
+        else Flow(ue, relay, None, scenario.demand.cellular_bps)
+        for (ue, relay), is_d2d in zip(members, channel.is_d2d, strict=True)
     )
     at = channel.places
     names = [

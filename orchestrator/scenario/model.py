@@ -57,6 +57,22 @@ class Scenario(Section):
     def direct_power_w(self) -> float:
         return watts(self.radio.ue_power_dbm if self.direct.power_dbm is None else self.direct.power_dbm)
 
+    @property
+    def agent_count(self) -> int:
+        return sum(1 + len(ues) for ues in self.ues_by_relay().values())
+
+    def ues_by_relay(self) -> dict[str, list[str]]:
+        """The agents' ids, which depend on no seed and no gain."""
+        if self.cell:
+            return {
+                relay: [flow.tx for flow in self.flows if flow.relay == relay] for relay in self.cell.relays
+            }
+        kinds = ["cue"] * self.layout.cellular_per_relay + ["d2d"] * self.layout.d2d_per_relay
+        return {
+            f"relay-{relay}": [f"{kind}-{index}" for index, kind in enumerate(kinds, relay * len(kinds))]
+            for relay in range(self.layout.relays)
+        }
+
     def options(self, algorithm: str) -> Any:
         """An instance of that algorithm's options dataclass."""
         try:

@@ -1,0 +1,1 @@
+"""The thin shell that runs one agent as an operating-system process."""

@@ -1,0 +1,51 @@
+"""The `d2d-swarm` command. Each command imports its work only when it runs, so that --help is quick."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from orchestrator import __version__
+from orchestrator.cli import cells, faults, hosts
+from orchestrator.cli.options import BAD_INPUT, INTERRUPTED, LOST_AGENT
+from orchestrator.errors import InputError, SwarmError
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown"
+)
+
+_PANELS = {
+    "One cell": (cells.run, cells.drop),
+    "Experiments": (faults.faults,),
+    "Containers and several hosts": (hosts.keys, hosts.orchestrate, hosts.relay, hosts.ue),
+}
+for _panel, _commands in _PANELS.items():
+    for _command in _commands:
+        app.command(rich_help_panel=_panel)(_command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"d2d-swarm {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Allocate resource blocks and power in a relay-aided D2D cell, by message passing among processes."""
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before numpy loads
+    try:
+        app(prog_name="d2d-swarm")
+    except (InputError, SwarmError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else LOST_AGENT)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)

@@ -1,0 +1,80 @@
+"""The commands for one cell on this machine."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from agents.log import LogStyle
+from orchestrator.cli import options
+
+if TYPE_CHECKING:
+    from orchestrator.results.result import Result
+
+
+class Engine(StrEnum):
+    swarm = "swarm"
+    inprocess = "inprocess"
+
+
+class StartMethod(StrEnum):
+    fork = "fork"
+    spawn = "spawn"
+
+
+def run(
+    scenario: options.ScenarioFile = None,
+    algorithm: options.AlgorithmName = None,
+    engine: Annotated[
+        Engine, typer.Option(help="A process for each agent, or all in one. The grants are the same.")
+    ] = Engine.swarm,
+    seed: options.Seed = None,
+    settings: options.Settings = None,
+    out: options.ResultFolder = None,
+    as_json: options.AsJson = False,
+    report: options.WithReport = True,
+    start_method: Annotated[
+        StartMethod | None,
+        typer.Option(show_default="fork on Linux, else spawn", help="How the swarm's processes start."),
+    ] = None,
+    verbose: options.Verbose = False,
+    log_json: options.LogJson = False,
+) -> None:
+    """Allocate one cell, and print its flows and messages."""
+    from orchestrator.engines.swarm import LocalSwarm
+    from orchestrator.runner import load_job, run_job
+
+    job = load_job(scenario, settings or (), algorithm, seed)
+    swarm = LocalSwarm(start_method.value) if start_method else LocalSwarm()
+    style = LogStyle(verbose or log_json, log_json)
+    show(run_job(job, swarm if engine is Engine.swarm else None, out, report, style), as_json)
+
+
+def drop(
+    out: Annotated[Path, typer.Option(metavar="DIR", show_default=False, help="The folder to write.")],
+    scenario: options.ScenarioFile = None,
+    seed: options.Seed = None,
+    settings: options.Settings = None,
+) -> None:
+    """Write a random cell as scenario.toml, gains.csv and nodes.csv, ready for `run`."""
+    from orchestrator.runner import load_job
+    from orchestrator.scenario import write_drop
+
+    job = load_job(scenario, settings or (), None, seed)
+    write_drop(job.scenario, job.seed, out)
+    print(out / "scenario.toml")
+
+
+def show(result: "Result", as_json: bool) -> None:
+    """Print a result, and exit with 3 if an agent was lost."""
+    if as_json:
+        from orchestrator.results.documents import result_json
+
+        print(result_json(result), end="")
+    else:
+        from orchestrator.results.summary import print_summary
+
+        print_summary(result)
+    if result.status == "degraded":
+        raise typer.Exit(options.LOST_AGENT)

@@ -1,0 +1,164 @@
+"""The commands for a swarm that something else starts: each runs one process."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from agents.log import LogStyle
+from orchestrator.cli import options
+from orchestrator.cli.cells import show
+from orchestrator.errors import InputError, SwarmError
+from protocol.addresses import Address
+
+if TYPE_CHECKING:
+    from agents.shell.process import Post
+    from protocol.keys import Keys
+
+_CONTROL = "127.0.0.1:5550"
+_WAIT_S = 120.0
+
+AgentId = Annotated[str, Argument(metavar="ID", show_default=False, help="Its id in the scenario.")]
+Orchestrator = Annotated[str, Option(metavar="HOST:PORT", help="Where the orchestrator listens.")]
+KeyFolder = Annotated[
+    Path | None, Option("--keys", metavar="DIR", show_default=False, help="The folder that `keys` made.")
+]
+Insecure = Annotated[bool, Option("--insecure", help="Go beyond loopback without keys.")]
+Wait = Annotated[
+    float, Option("--wait", metavar="SECONDS", min=0, help="How long to wait for a peer to come.")
+]
+
+
+def keys(
+    out: Annotated[Path, Option(metavar="DIR", show_default=False, help="The folder to write.")],
+    scenario: options.ScenarioFile = None,
+    seed: options.Seed = None,
+    settings: options.Settings = None,
+) -> None:
+    """Make a key for the orchestrator and for each agent of a cell, readable by you alone."""
+    from orchestrator.deploy.keyring import write_keyring
+    from orchestrator.runner import load_job
+
+    count = write_keyring(load_job(scenario, settings or (), None, seed).scenario, out)
+    print(f"{count} keys in {out}. Give each host only the folders of its own processes.")
+
+
+def orchestrate(
+    scenario: options.ScenarioFile = None,
+    bind: Annotated[str, Option(metavar="HOST:PORT", help="Where to listen for the agents.")] = _CONTROL,
+    key_folder: KeyFolder = None,
+    insecure: Insecure = False,
+    wait_s: Wait = _WAIT_S,
+    algorithm: options.AlgorithmName = None,
+    seed: options.Seed = None,
+    settings: options.Settings = None,
+    out: options.ResultFolder = None,
+    as_json: options.AsJson = False,
+    report: options.WithReport = True,
+    verbose: options.Verbose = False,
+    log_json: options.LogJson = False,
+) -> None:
+    """Wait for a cell's agents, seed them, and collect their result."""
+    from orchestrator.engines.swarm import RemoteSwarm
+    from orchestrator.runner import load_job, run_job
+    from protocol.control import ORCHESTRATOR
+
+    job = load_job(scenario, settings or (), algorithm, seed)
+    address = _address("--bind", bind)
+    swarm = RemoteSwarm(address, _keys(ORCHESTRATOR, key_folder, insecure, address), wait_s)
+    show(run_job(job, swarm, out, report, LogStyle(verbose or log_json, log_json)), as_json)
+
+
+def relay(
+    name: AgentId,
+    orchestrator: Orchestrator = _CONTROL,
+    bind: Annotated[
+        str, Option(metavar="HOST:PORT", help="Where to listen for UEs and relays. Port 0 takes a free one.")
+    ] = "127.0.0.1:0",
+    advertise: Annotated[
+        str,
+        Option(metavar="HOST", show_default="the host of --bind", help="The name that its UEs reach it by."),
+    ] = "",
+    advertise_x2: Annotated[
+        str, Option(metavar="HOST", show_default="as --advertise", help="The name that relays reach it by.")
+    ] = "",
+    key_folder: KeyFolder = None,
+    insecure: Insecure = False,
+    wait_s: Wait = _WAIT_S,
+    verbose: options.Verbose = False,
+    log_json: options.LogJson = False,
+) -> None:
+    """Run one relay."""
+    from agents.shell.process import Post
+
+    control, own = _address("--orchestrator", orchestrator), _address("--bind", bind)
+    own_keys = _keys(name, key_folder, insecure, own, control)
+    if own.host == "0.0.0.0" and not advertise:
+        raise InputError(
+            f"--bind {bind} tells nobody where to connect. Add --advertise with this host's name."
+        )
+    for option, host in (("--advertise", advertise), ("--advertise-x2", advertise_x2)):
+        if set(host) & set(":/ "):
+            raise InputError(
+                f"{option} {host!r} is not a host. Give a name or an IPv4 address, with no port."
+            )
+    style = LogStyle(verbose or log_json, log_json)
+    try:
+        _serve(Post(name, "relay", control, wait_s, style, "", own_keys, own, advertise, advertise_x2))
+    except OSError as error:
+        raise InputError(
+            f"Cannot listen on {own}: {error.strerror or error}. Choose another --bind."
+        ) from None
+
+
+def ue(
+    name: AgentId,
+    orchestrator: Orchestrator = _CONTROL,
+    key_folder: KeyFolder = None,
+    insecure: Insecure = False,
+    wait_s: Wait = _WAIT_S,
+    verbose: options.Verbose = False,
+    log_json: options.LogJson = False,
+) -> None:
+    """Run one UE: a cellular phone or a D2D pair. The orchestrator tells it where its relay is."""
+    from agents.shell.process import Post
+
+    control = _address("--orchestrator", orchestrator)
+    style = LogStyle(verbose or log_json, log_json)
+    _serve(Post(name, "ue", control, wait_s, style, keys=_keys(name, key_folder, insecure, control)))
+
+
+def _serve(post: "Post") -> None:
+    from agents.shell.dial import PeerError
+    from agents.shell.process import run_agent
+
+    try:
+        run_agent(post)
+    except PeerError as error:
+        raise SwarmError(str(error)) from None
+
+
+def _address(option: str, text: str) -> Address:
+    try:
+        return Address.parse(text)
+    except ValueError as error:
+        raise InputError(f"{option}: {error}") from None
+
+
+def _keys(member: str, folder: Path | None, insecure: bool, *addresses: Address) -> "Keys | None":
+    from protocol.keys import KeyFileError, load_keys
+
+    if folder and insecure:
+        raise InputError("--keys and --insecure contradict each other. Give one of them.")
+    if folder:
+        try:
+            return load_keys(folder, member)
+        except KeyFileError as error:
+            raise InputError(str(error)) from None
+    for address in addresses:
+        if not address.is_loopback and not insecure:
+            raise InputError(
+                f"{address} is beyond loopback. Give --keys DIR (from `d2d-swarm keys`), "
+                "or --insecure on a network that you trust."
+            )
+    return None

@@ -1,0 +1,40 @@
+"""The arguments, options and exit codes that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+BAD_INPUT = 2
+LOST_AGENT = 3
+INTERRUPTED = 130
+
+ScenarioFile = Annotated[
+    Path | None,
+    Argument(
+        metavar="[SCENARIO]",
+        show_default=False,
+        readable=False,
+        help="A TOML scenario, or a result.json to repeat. Without it, the paper's cell.",
+    ),
+]
+Seed = Annotated[
+    int | None, Option(metavar="N", show_default="0", help="Decides the cell and all else that is random.")
+]
+Settings = Annotated[
+    list[str] | None,
+    Option(
+        "--set", metavar="SECTION.KEY=VALUE", show_default=False, help="Change a setting. May be repeated."
+    ),
+]
+AlgorithmName = Annotated[
+    str | None,
+    Option("--algorithm", metavar="NAME", show_default="paper", help="paper, joint, or a plug-in."),
+]
+ResultFolder = Annotated[
+    Path | None, Option("--out", metavar="DIR", show_default=False, help="Write the result's files here.")
+]
+AsJson = Annotated[bool, Option("--json", help="Print result.json in place of the tables.")]
+WithReport = Annotated[bool, Option("--report/--no-report", help="With --out, also write report.html.")]
+Verbose = Annotated[bool, Option("--verbose", "-v", help="Log what each agent does, on stderr.")]
+LogJson = Annotated[bool, Option("--log-json", help="Log the same, as a JSON object a line.")]

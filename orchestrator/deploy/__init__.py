@@ -1,0 +1,1 @@
+"""Running a swarm in containers or on several hosts."""

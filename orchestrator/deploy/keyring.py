@@ -1,0 +1,34 @@
+"""The keys of a whole cell."""
+
+from pathlib import Path
+
+from orchestrator.errors import InputError
+from orchestrator.scenario import Scenario
+from protocol.control import ORCHESTRATOR
+from protocol.keys import key_path, make_keys, save_keys
+
+
+def peers_of_members(scenario: Scenario) -> dict[str, list[str]]:
+    """Whom each member talks to, and so whose keys it accepts."""
+    ues_of = scenario.ues_by_relay()
+    peers = {ORCHESTRATOR: [*ues_of, *(ue for ues in ues_of.values() for ue in ues)]}
+    for relay, ues in ues_of.items():
+        peers[relay] = [ORCHESTRATOR, *(other for other in ues_of if other != relay), *ues]
+        peers |= {ue: [ORCHESTRATOR, relay] for ue in ues}
+    return peers
+
+
+def write_keyring(scenario: Scenario, folder: Path) -> int:
+    """Returns how many keys it made. It never replaces one."""
+    peers = peers_of_members(scenario)
+    try:
+        for path in (key_path(folder, member) for member in peers):
+            if path.exists():
+                raise InputError(
+                    f"{path} exists, and hosts may rely on it. Give another --out, or remove it."
+                )
+        for keys in make_keys(peers):
+            save_keys(folder, keys)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write there ({error.strerror}). Give another --out.") from None
+    return len(peers)

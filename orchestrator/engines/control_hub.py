@@ -1,0 +1,47 @@
+"""The orchestrator's end of the control link, where that link's messages are counted in both directions."""
+
+import zmq
+
+from orchestrator.errors import InputError
+from protocol.addresses import Address
+from protocol.codec import Codec
+from protocol.control import ORCHESTRATOR, TO_ORCHESTRATOR
+from protocol.keys import Keys
+from protocol.links import Context, Hub
+from protocol.schema import Message
+from protocol.traffic import Traffic
+
+
+class ControlHub:
+    def __init__(self, bind: Address, token: str = "", keys: Keys | None = None) -> None:
+        self._context: Context = zmq.Context()
+        try:
+            self._hub = Hub(self._context, bind, keys)
+        except OSError as error:
+            self._context.destroy(linger=0)
+            raise InputError(f"Cannot listen on {bind}: {error.strerror or error}. Choose another.") from None
+        self.address = self._hub.address
+        self.codec = Codec(ORCHESTRATOR, token, TO_ORCHESTRATOR)
+        self.traffic = Traffic()
+
+    def receive(self, timeout_s: float) -> tuple[str, bytes, Message] | None:
+        """The sender, its connection and its message."""
+        arrival = self._hub.receive(max(0, int(timeout_s * 1000) + 1))
+        envelope = self.codec.decode(arrival.data, arrival.proven_sender) if arrival else None
+        if not arrival or not envelope:
+            return None
+        self._count(envelope.message, arrival.data)
+        return envelope.sender, arrival.route, envelope.message
+
+    def send(self, route: bytes, message: Message, counted: bool = True) -> None:
+        data = self.codec.encode(message)
+        if counted:
+            self._count(message, data)
+        self._hub.send(route, data)
+
+    def close(self) -> None:
+        self._hub.close()
+        self._context.term()
+
+    def _count(self, message: Message, data: bytes) -> None:
+        self.traffic.add(0, message.phase, "control", message.type, len(data))

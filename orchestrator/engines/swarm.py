@@ -1,0 +1,73 @@
+"""A swarm of processes, from assembled to released: one started here, or one that others start."""
+
+import secrets
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+
+from agents.log import Log
+from orchestrator.engines.capacity import check_memory, reserve_descriptors
+from orchestrator.engines.conductor import Conductor
+from orchestrator.engines.control_hub import ControlHub
+from orchestrator.engines.launcher import Launcher, default_start_method
+from orchestrator.engines.seeding import RUN_TOKEN_CHARACTERS, role_of
+from protocol.addresses import ANY_LOOPBACK_PORT, Address
+from protocol.control import Seed
+from protocol.keys import Keys
+
+_LEAST_WAIT_S = 60.0
+_WAIT_S_PER_AGENT = 1.0
+
+
+def new_token() -> str:
+    return secrets.token_urlsafe()[:RUN_TOKEN_CHARACTERS]
+
+
+@dataclass(frozen=True)
+class LocalSwarm:
+    """A process for each agent, on loopback."""
+
+    start_method: str = default_start_method()
+
+    def check(self, agents: int) -> None:
+        check_memory(agents, self.start_method)
+        reserve_descriptors(agents)
+
+    @contextmanager
+    def assembled(self, seeds: Mapping[str, Seed], log: Log) -> Iterator[Conductor]:
+        token, wait_s = new_token(), _LEAST_WAIT_S + _WAIT_S_PER_AGENT * len(seeds)
+        with closing(ControlHub(ANY_LOOPBACK_PORT, token)) as hub, closing(Launcher()) as launcher:
+            conductor = Conductor(hub, seeds, log)
+            launcher.launch(
+                {name: role_of(seed) for name, seed in seeds.items()},
+                orchestrator=hub.address,
+                token=token,
+                algorithm=next(iter(seeds.values())).algorithm,
+                start_method=self.start_method,
+                wait_s=wait_s,
+                log_style=log.style,
+            )
+            conductor.assemble(wait_s, launcher.check)
+            yield conductor
+
+
+@dataclass(frozen=True)
+class RemoteSwarm:
+    """Agents that containers or people start, and that come to `bind`."""
+
+    bind: Address
+    keys: Keys | None
+    wait_s: float
+
+    def check(self, agents: int) -> None:
+        reserve_descriptors(agents)
+
+    @contextmanager
+    def assembled(self, seeds: Mapping[str, Seed], log: Log) -> Iterator[Conductor]:
+        with closing(ControlHub(self.bind, keys=self.keys)) as hub:
+            conductor = Conductor(hub, seeds, log)
+            conductor.assemble(self.wait_s)
+            try:
+                yield conductor
+            finally:
+                conductor.release()

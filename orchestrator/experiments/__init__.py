@@ -1,0 +1,1 @@
+"""Many runs: fault schedules, comparisons, sweeps and the paper's figures."""

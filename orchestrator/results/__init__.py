@@ -1,0 +1,1 @@
+"""A run's result: scoring it, writing it and showing it."""

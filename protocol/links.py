@@ -1,0 +1,134 @@
+"""The two kinds of ZeroMQ socket: a hub that many connect to, and a line to one hub.
+
+Neither ever blocks on sending. What cannot leave is dropped, and `delivery` repeats it.
+"""
+
+import contextlib
+from typing import Any, NamedTuple, TypeAlias
+
+import zmq
+
+from protocol.addresses import Address
+from protocol.codec import MAX_MESSAGE_BYTES
+from protocol.keys import Keys
+
+Context: TypeAlias = zmq.Context[zmq.Socket[bytes]]
+
+# Plain integers, because combining the enum's flags costs more than a send.
+_DONT_WAIT = int(zmq.DONTWAIT)
+_MORE_DONT_WAIT = int(zmq.SNDMORE | zmq.DONTWAIT)
+_LINGER_MS = 500
+_BACKLOG = 4096
+_RECONNECT_MS = 50
+
+
+class Arrival(NamedTuple):
+    data: bytes
+    route: bytes = b""  # the connection to answer on
+    proven_sender: str | None = None  # whose key opened that connection
+
+
+class _Link:
+    def __init__(self, context: Context, kind: int, keys: Keys | None) -> None:
+        self.socket = context.socket(kind)
+        self.socket.linger = 0
+        self._timeout_ms = -1
+        if keys:
+            self.socket.curve_secretkey = keys.secret_key.encode()
+            self.socket.curve_publickey = zmq.curve_public(keys.secret_key.encode())
+
+    def close(self) -> None:
+        self.socket.close()
+
+    def _first_frame(self, timeout_ms: int) -> bytes | None:
+        if timeout_ms != self._timeout_ms:
+            self.socket.rcvtimeo = self._timeout_ms = timeout_ms
+        try:
+            return self.socket.recv()
+        except zmq.Again:
+            return None
+
+
+class Hub(_Link):
+    """A bound ROUTER. With keys, only the roster gets in, and each arrival says whose key it came by.
+
+    Routing ids are ZeroMQ's own and are never handed over, so nobody can take another's connection.
+    """
+
+    def __init__(self, context: Context, address: Address, keys: Keys | None) -> None:
+        host = address.resolved().host
+        super().__init__(context, zmq.ROUTER, keys)
+        self._gate = _start_gate(context, keys) if keys else None
+        self.socket.curve_server = keys is not None
+        self.socket.linger = _LINGER_MS
+        self.socket.backlog = _BACKLOG
+        # The codec counts what is too large; past this, ZeroMQ hangs up rather than buffer it.
+        self.socket.maxmsgsize = 4 * MAX_MESSAGE_BYTES
+        try:
+            self.socket.bind(str(Address(host, address.port)))
+        except zmq.ZMQError as error:
+            self.close()
+            raise OSError(error.errno, zmq.strerror(error.errno or 0)) from None
+        self.address = Address.parse(self.socket.getsockopt_string(zmq.LAST_ENDPOINT))
+
+    def receive(self, timeout_ms: int) -> Arrival | None:
+        route = self._first_frame(timeout_ms)
+        if route is None:
+            return None
+        frame = self.socket.recv(copy=False)
+        data = frame.bytes
+        while frame.more:  # a message is one frame, so the codec is to see this one as malformed
+            frame, data = self.socket.recv(copy=False), b""
+        return Arrival(data, route, str(frame.get("User-Id")) if self._gate else None)
+
+    def send(self, route: bytes, data: bytes) -> None:
+        self.socket.send(route, _MORE_DONT_WAIT)
+        self.socket.send(data, _DONT_WAIT)
+
+    def close(self) -> None:
+        super().close()
+        if self._gate:
+            self._gate.stop()
+
+
+class Line(_Link):
+    """A DEALER to the hub of `peer`. With keys, it talks only to the holder of that peer's key."""
+
+    def __init__(self, context: Context, peer: str, keys: Keys | None) -> None:
+        super().__init__(context, zmq.DEALER, keys)
+        self.socket.immediate = True  # writable only once the handshake is through
+        self.socket.reconnect_ivl = _RECONNECT_MS
+        self.socket.reconnect_ivl_max = 10 * _RECONNECT_MS
+        if keys:
+            self.socket.curve_serverkey = keys.roster[peer].encode()
+
+    def is_up(self, timeout_ms: int) -> bool:
+        return bool(self.socket.poll(timeout_ms, zmq.POLLOUT))
+
+    def receive(self, timeout_ms: int) -> Arrival | None:
+        data = self._first_frame(timeout_ms)
+        return None if data is None else Arrival(data)
+
+    def send(self, data: bytes) -> None:
+        with contextlib.suppress(zmq.Again):
+            self.socket.send(data, _DONT_WAIT)
+
+
+def _start_gate(context: Context, keys: Keys) -> Any:
+    """A ZAP handler. Without one, CURVE admits anyone who knows the hub's public key."""
+    from zmq.auth.thread import ThreadAuthenticator  # brings in asyncio, which a local swarm can spare
+    from zmq.utils import z85
+
+    members = {key.encode(): member for member, key in keys.roster.items()}
+
+    class Gate(ThreadAuthenticator):
+        def callback(self, domain: str, key: bytes) -> bool:
+            return key in members
+
+        def curve_user_id(self, client_public_key: bytes) -> str:
+            return members[z85.encode(client_public_key)]
+
+    gate = Gate(context)
+    gate.start()
+    gate.configure_curve_callback("*", gate)
+    return gate
