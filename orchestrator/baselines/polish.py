@@ -37,7 +37,7 @@ def polished(links: Links, chosen: Patterns, free: Ints, served: Bools) -> Patte
 
     # The variables are the logarithms of the K SINRs, the K UE powers and the K relay powers.
     def rate(x: Floats) -> Floats:
-        return np.logaddexp2(0, x[:count] / np.log(2))
+        return np.asarray(np.logaddexp2(0, x[:count] / np.log(2)))
 
     def rate_slope(x: Floats) -> Floats:
         return np.asarray(expit(x[:count]) / np.log(2))

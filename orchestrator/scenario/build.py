@@ -54,7 +54,7 @@ def random_cell(scenario: Scenario, channel: RandomChannel) -> Cell:
         *(flow.id for flow in flows if flow.rx),
         *(flow.rx for flow in flows if flow.rx),
     ]
-    points_m = np.concatenate([[0], at.relays_m, at.cellular_m, at.pair_tx_m, at.pair_rx_m]).tolist()
+    points_m = np.concatenate([[0], at.relays_m, at.cellular_m, at.pair_tx_m, at.pair_rx_m]).round(6).tolist()
     return Cell(
         radio=scenario.radio.in_watts(),
         enb="enb",
