@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from agents.relay import Relay
     from agents.ue import Ue
 
-BUILT_IN = {"paper": "agents.paper"}
+BUILT_IN = {"paper": "agents.paper", "joint": "agents.joint"}
 ENTRY_POINT_GROUP = "d2d_swarm.algorithms"
 
 Answer = Callable[[Message], Iterable[Message]]

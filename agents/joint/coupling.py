@@ -1,0 +1,77 @@
+"""How the candidates on one RB interfere, on both hops at once. C candidates.
+
+Each power is a fraction of its limit and each gain is relative to the wanted signal, so eqs. 3 to 5 read
+    SINR[u] = power[u] / (noise[u] + Σ_v cross[u, v] · power[v]),   0 ≤ power ≤ 1.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.radio import LEAST_GAIN, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Coupling:
+    noise: Floats  # (2, C)
+    cross: Floats  # (2, C, C)
+
+    def among(self, chosen: Ints) -> "Coupling":
+        return Coupling(self.noise[:, chosen], self.cross[:, chosen[:, None], chosen])
+
+    def powers(self, sinr: Floats) -> Floats | None:
+        """The least powers, (2, C), that give every candidate its SINR, (C,); None if there are none."""
+        try:
+            power: Floats = (self._spread(sinr) @ (sinr * self.noise)[..., None])[..., 0]
+        except np.linalg.LinAlgError:
+            return None
+        on = power[:, sinr > 0]
+        return np.where(sinr > 0, power, 0.0) if ((on > 0) & (on <= 1)).all() else None
+
+    def highest_sinr(self, sinr: Floats) -> Floats:
+        """What each candidate could reach, (C,), if it alone rose and the others kept their SINR."""
+        spread = self._spread(sinr)
+        power = spread @ (sinr * self.noise)[..., None]
+        heard = self.noise + (self.cross @ power)[..., 0]
+        # Pushing u by t adds t · spread[:, u] to the powers, and t · echo[u] to what u itself hears.
+        push = 1 / (spread / np.maximum(1 - power, LEAST_GAIN)).max(axis=1)
+        echo = np.einsum("huv,hvu->hu", self.cross, spread)
+        highest: Floats = sinr + (push / (heard + np.maximum(echo, 0) * push)).min(axis=0)
+        return highest
+
+    def around(self, held: Ints, held_sinr: Floats, free: Ints, sharers: int) -> "Coupling":
+        """The coupling among `free` while `held` keep their SINR, raising their powers as they must.
+
+        Those powers are affine in the free ones, so they fold into the noise and the cross gains, whose
+        diagonal is then no longer zero. Each of the `sharers` may use an equal part of their headroom.
+        """
+        if not len(held):
+            return self.among(free)
+        response = self.among(held)._spread(held_sinr) * held_sinr
+        base = response @ self.noise[:, held, None]
+        pull = response @ self.cross[:, held[:, None], free]
+        limit = 1 / np.maximum(1, (sharers * pull / np.maximum(1 - base, LEAST_GAIN)).max(axis=1))
+        heard = self.cross[:, free[:, None], held]
+        noise = self.noise[:, free] + (heard @ base)[..., 0]
+        cross = self.among(free).cross + heard @ pull
+        return Coupling(noise / limit, cross * limit[:, None, :] / limit[:, :, None])
+
+    def _spread(self, sinr: Floats) -> Floats:
+        return np.asarray(np.linalg.inv(np.eye(len(sinr)) - sinr[:, None] * self.cross), dtype=np.float64)
+
+
+def couple(
+    relay_of: Ints,
+    uplink_gain: Floats,
+    downlink_gain: Floats,
+    is_d2d: np.ndarray,
+    limit_w: Floats,
+    noise_w: float,
+) -> Coupling:
+    """From linear gains (C, L) and each hop's power limit (2, C)."""
+    second_hop = downlink_gain[:, relay_of]
+    heard_w = np.array([uplink_gain[:, relay_of].T, second_hop]) * limit_w[:, None, :]
+    signal_w = np.maximum(np.diagonal(heard_w, axis1=1, axis2=2), LEAST_GAIN * noise_w)
+    heard_w *= relay_of[:, None] != relay_of
+    heard_w[1] *= is_d2d[:, None] | is_d2d  # eq. 4: relays reach the eNB without hurting each other
+    return Coupling(noise_w / signal_w, heard_w / signal_w[..., None])

@@ -1,0 +1,50 @@
+"""The messages that only `joint` uses. M counts the RBs of one owner, K one relay's candidates on each."""
+
+from typing import Annotated
+
+from agents.radio import Floats
+from protocol.schema import Message, Numbers, Shape
+
+_LOAD = "X2AP Load Information"
+_PRIVATE = "X2AP Private Message"
+
+
+class Members(Message, type="members", phase="csi", carrier="X2AP Resource Status Update"):
+    """The relays that the sender proposes to allocate with."""
+
+    relays: list[int]
+
+
+class Candidates(Message, type="candidates", phase="csi", carrier=_LOAD):
+    """The CSI of the sender's shortlist on the receiver's RBs: M·K rows, RB by RB."""
+
+    uplink_gain: Annotated[Floats, Shape("*", "L")]
+    downlink_gain: Annotated[Floats, Shape("*", "L")]
+    ue_limit_w: Numbers
+    relay_limit_w: Numbers
+    anchor_sinr: Numbers
+    is_d2d: list[bool]
+
+
+class Seek(Message, type="seek", phase="csi", carrier="SG"):
+    """Start afresh, and seek this many anchors."""
+
+    kappa: int
+
+
+class X2Psi(Message, type="x2_psi", phase="rb", carrier=_PRIVATE):
+    psi_bps: Numbers  # M·K; empty from a relay whose turn it is not
+    settled: bool
+
+
+class X2PsiTilde(Message, type="x2_psi_tilde", phase="rb", carrier=_PRIVATE):
+    psi_tilde_bps: Numbers  # M·K; empty to a relay whose turn it is not
+
+
+class Shares(Message, type="shares", phase="power", carrier=_LOAD):
+    """What the receiver is to do on each of the sender's RBs."""
+
+    candidate: list[int]  # -1 to stay silent
+    anchored: list[bool]
+    ue_power_w: Numbers
+    relay_power_w: Numbers
