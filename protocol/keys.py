@@ -2,6 +2,7 @@
 
 import json
 import os
+import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -12,6 +13,7 @@ from zmq.utils import z85
 
 FORMAT = 1
 _KEY_BYTES = 32
+_LONGEST_FOLDER_NAME = 200
 
 
 class KeyFileError(ValueError):
@@ -26,7 +28,10 @@ class Keys:
 
 
 def key_path(folder: Path, member: str) -> Path:
-    return folder / quote(member, safe="").replace(".", "%2E") / "key.json"
+    name = quote(member, safe="").replace(".", "%2E")
+    if len(name) > _LONGEST_FOLDER_NAME:  # quoting makes a character up to twelve
+        name = f"{name[:_LONGEST_FOLDER_NAME]}-{zlib.crc32(member.encode()):08x}"
+    return folder / name / "key.json"
 
 
 def make_keys(peers: Mapping[str, Iterable[str]]) -> list[Keys]:
