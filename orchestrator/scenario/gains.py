@@ -101,8 +101,9 @@ def _indices(rows: GainRows, names: Sequence[str]) -> dict[str, int]:
         if name_key(name) not in in_file:
             match = nearest(name, sorted(in_file.keys() - set(names))[:10_000])
             hint = f" (the nearest is {shown(match)})" if match else ""
+            encoding = "" if (name + (match or "")).isascii() else " and save both as UTF-8"
             raise InputError(
                 f"{rows.path} has no node {shown(name)}, which the scenario names{hint}. "
-                "Spell it alike in both files, or add its gains."
+                f"Spell it alike in both files{encoding}, or add its gains."
             )
     return {name: in_file[name_key(name)] for name in names}

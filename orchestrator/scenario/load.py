@@ -29,7 +29,8 @@ def load_scenario(path: Path | None = None, overrides: Overrides = ()) -> Scenar
 def _read_toml(path: Path) -> dict[str, Any]:
     if path.suffix.lower() in (".csv", ".npz", ".mat"):
         raise InputError(f"{path} is not a scenario. Give a TOML file that names it as gains in [channel].")
-    text = read_text(path, MOST_SCENARIO_BYTES)
+    # Pasting from a web page leaves no-break spaces beside the equals sign.
+    text = re.sub("\xa0(?==)|(?<==)\xa0", " ", read_text(path, MOST_SCENARIO_BYTES))
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -16,6 +16,7 @@ def read_positions_m(path: Path, names: Sequence[str]) -> dict[str, tuple[float,
     """Roles come from the scenario, so that column is not read. Other nodes are passed over."""
     wanted = {name_key(name) for name in names}
     found: dict[str, tuple[float, float]] = {}
+    marks: set[str] = set()
     for line, (name, *cells) in table.read_rows(path, ("name", "x_m", "y_m"), names):
         if table.node(name) not in wanted:
             continue
@@ -23,6 +24,11 @@ def read_positions_m(path: Path, names: Sequence[str]) -> dict[str, tuple[float,
         for column, cell, value in zip(("x_m", "y_m"), cells, (x_m, y_m), strict=True):
             if math.isnan(value) or abs(value) > _MOST_COORDINATE_M:
                 raise InputError(f"{path}, line {line}: {column} is {shown(cell)}. Give a number of metres.")
+        marks |= {mark for cell in cells for mark in ".," if mark in cell}
+        if len(marks) > 1:  # then 1,250 could be either number
+            raise InputError(
+                f"{path}, line {line}: numbers have both . and , in them. Keep one decimal mark."
+            )
         if found.setdefault(table.node(name), (x_m, y_m)) != (x_m, y_m):
             raise InputError(f"{path}, line {line}: {shown(name)} has a second position. Keep one.")
     for name in names:
