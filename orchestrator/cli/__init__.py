@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from orchestrator import __version__
-from orchestrator.cli import cells, faults, hosts
+from orchestrator.cli import cells, compose, experiments, faults, hosts
 from orchestrator.cli.options import BAD_INPUT, INTERRUPTED, LOST_AGENT
 from orchestrator.errors import InputError, SwarmError
 
@@ -17,8 +17,8 @@ app = typer.Typer(
 
 _PANELS = {
     "One cell": (cells.run, cells.drop),
-    "Experiments": (faults.faults,),
-    "Containers and several hosts": (hosts.keys, hosts.orchestrate, hosts.relay, hosts.ue),
+    "Experiments": (experiments.compare, experiments.sweep, experiments.reproduce, faults.faults),
+    "Containers and several hosts": (compose.compose, hosts.keys, hosts.orchestrate, hosts.relay, hosts.ue),
 }
 for _panel, _commands in _PANELS.items():
     for _command in _commands:

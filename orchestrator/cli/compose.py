@@ -1,0 +1,53 @@
+"""The command that puts a cell in containers."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from orchestrator.cli import options
+
+_MOST_RELAYS = 25  # Docker has addresses for about 30 networks, and control, X2 and its own take some
+
+
+def compose(
+    scenario: options.ScenarioFile = None,
+    algorithm: options.AlgorithmName = None,
+    seed: options.Seed = None,
+    settings: options.Settings = None,
+    out: Annotated[
+        Path | None,
+        Option(
+            metavar="DIR",
+            show_default=False,
+            help="Write the file here, with all that its image is built from. Needs no checkout.",
+        ),
+    ] = None,
+) -> None:
+    """Print the Compose file for a cell: a container for each agent, and one for the orchestrator."""
+    from orchestrator.deploy.compose_file import compose_file
+    from orchestrator.deploy.image import checkout, is_checkout
+    from orchestrator.deploy.project import write_project
+    from orchestrator.runner import load_job
+    from orchestrator.scenario import build_cell
+
+    job = load_job(scenario, settings or (), algorithm, seed)
+    build_cell(job.scenario, job.seed)  # a bad gains file is better found here than in a container
+    # With no argument it is the checkout's own file, which holds no path of this machine.
+    source = checkout() if scenario or algorithm or settings or seed is not None else None
+    if out:
+        print(write_project(job, out))
+    else:
+        print(compose_file(job, str(source or ".")), end="")
+        if not source and not is_checkout(Path()):
+            _note("this file builds its image from a checkout around it. To run it elsewhere, use --out DIR.")
+    if (relays := len(job.scenario.ues_by_relay())) > _MOST_RELAYS:
+        _note(
+            f"this cell needs {relays + 2} networks, and Docker has addresses for about 30. "
+            'Give it more with "default-address-pools" in its daemon.json.'
+        )
+
+
+def _note(text: str) -> None:
+    print(f"Note: {text}", file=sys.stderr)

@@ -1,0 +1,166 @@
+"""The Compose file of a cell. It is written as text, because a YAML library would not keep it short."""
+
+import re
+import textwrap
+from collections.abc import Iterable
+from pathlib import Path
+
+import tomli_w
+
+from orchestrator.deploy.image import BASE_IMAGE
+from orchestrator.deploy.places import KEYS, PROJECT, RESULTS
+from orchestrator.deploy.services import service_names
+from orchestrator.errors import InputError
+from orchestrator.runner import Job
+from orchestrator.scenario import Scenario
+
+HEADER = "# Written by `d2d-swarm compose`."
+_MOST_AGENTS = 1000  # a Linux bridge has 1,023 ports, and every container is on the control network
+_MOST_SCENARIO_BYTES = 130_000  # Linux's limit for one environment variable
+_LEAST_WAIT_S = 120
+_WAIT_S_PER_AGENT = 4
+_WIDTH = 110
+
+_TEMPLATE = """\
+{header} Run it with `docker compose up`; the results land in ./results.
+
+x-container: &container
+  image: ${{D2D_IMAGE:-d2d-swarm}}
+  pull_policy: never
+  init: true
+  read_only: true
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  dns: [127.0.0.1]  # a container that is not up yet is not looked for outside
+  entrypoint: [python, -m, orchestrator.deploy.entry]
+  environment: &environment
+    D2D_WAIT_S: ${{D2D_WAIT_S:-{wait_s}}}
+
+{cells}
+
+services:
+  orchestrator:
+    <<: *container
+    build:
+      context: {context}
+      args:
+        BASE_IMAGE: ${{BASE_IMAGE:-{base_image}}}
+    pull_policy: build
+    command: [orchestrator]
+    environment:
+      <<: *environment
+      D2D_SEED: ${{D2D_SEED:-{seed}}}
+      D2D_ALGORITHM: ${{D2D_ALGORITHM:-{algorithm}}}
+      D2D_SET: ${{D2D_SET:-}}
+      D2D_SCENARIO: {scenario}
+    # Root only to give each agent its key. It becomes this folder's owner before it opens a socket.
+    user: root
+    cap_add: [CHOWN, DAC_OVERRIDE, KILL, SETGID, SETUID]
+    networks: [control]
+    tmpfs: [/tmp]
+    volumes: [
+{mounts}
+    ]
+
+{agents}
+
+networks:
+{networks}
+
+# One for each agent's key.
+volumes: {{
+{volumes}
+}}
+"""
+
+
+def compose_file(job: Job, context: str = ".", base_image: str = BASE_IMAGE) -> str:
+    """`context` is the folder that the image is built from. The text is ASCII, whatever the names are."""
+    scenario = job.scenario
+    if scenario.agent_count > _MOST_AGENTS:
+        raise InputError(
+            f"The cell has {scenario.agent_count:,} agents, and one Docker network takes {_MOST_AGENTS:,}. "
+            "Use a smaller cell, or `d2d-swarm run`."
+        )
+    services, ues_of = service_names(scenario), scenario.ues_by_relay()
+    cells = [f"cell-{services[relay]}" for relay in ues_of]
+    mounts = [f'"./results:{RESULTS}"', f'".:{PROJECT}:ro"']
+    inputs = [
+        f"      {{type: bind, source: {_quoted(str(path))}, target: {_quoted(target)}, read_only: true}},"
+        for path, target in _inputs(scenario).values()
+    ]
+    key_mounts = [f'"{service}:{KEYS / service}"' for service in services.values()]
+    return _TEMPLATE.format(
+        header=HEADER,
+        wait_s=max(_LEAST_WAIT_S, _WAIT_S_PER_AGENT * len(services)),
+        cells="\n".join(f"x-{c}: &{c} {{<<: *container, networks: [control, {c}]}}" for c in cells),
+        context=_quoted(context),
+        base_image=base_image,
+        seed=job.seed,
+        algorithm=job.algorithm,
+        scenario=_scenario_block(scenario),
+        mounts="\n".join([_rows(mounts, 6), *inputs, _rows(key_mounts, 6)]),
+        agents="\n\n".join(_relay_and_ues(relay, ues, services) for relay, ues in ues_of.items()),
+        networks="\n".join(f"  {network}: {{internal: true}}" for network in ("control", "x2", *cells)),
+        volumes=_rows((f"{service}: {{}}" for service in services.values()), 2),
+    )
+
+
+def _relay_and_ues(relay: str, ues: list[str], services: dict[str, str]) -> str:
+    own = services[relay]
+    lines = [
+        f"  {own}:",
+        "    <<: *container",
+        f"    command: [relay, {_quoted(relay)}, {own}.cell, {own}.x2]",
+        f"    networks: {{control: {{}}, cell-{own}: {{aliases: [{own}.cell]}}, "
+        f"x2: {{aliases: [{own}.x2]}}}}",
+        f'    volumes: ["{own}:{KEYS}:ro"]',
+    ]
+    lines += [
+        f"  {services[ue]}: {{<<: *cell-{own}, command: [ue, {_quoted(ue)}], "
+        f'volumes: ["{services[ue]}:{KEYS}:ro"]}}'
+        for ue in ues
+    ]
+    return "\n".join(lines)
+
+
+def _inputs(scenario: Scenario) -> dict[str, tuple[Path, str]]:
+    """The cell's files, on the host and in the container. Each keeps its name, which tells its format."""
+    paths = {"gains": scenario.channel.gains, "nodes": scenario.channel.nodes}
+    return {key: (path.resolve(), f"/{key}/{path.name}") for key, path in paths.items() if path}
+
+
+def _scenario_block(scenario: Scenario) -> str:
+    """The settings that were given, as TOML."""
+    settings = {
+        name: {key: value for key, value in section.items() if value is not None}
+        if isinstance(section, dict)
+        else section
+        for name, section in scenario.given().items()
+        if section
+    }
+    for key, (_, target) in _inputs(scenario).items():
+        settings["channel"][key] = target
+    text = _escaped(tomli_w.dumps(settings))
+    if len(text) > _MOST_SCENARIO_BYTES:
+        raise InputError("The scenario is too long for a Compose file. Use fewer flows or shorter names.")
+    return "|\n" + textwrap.indent(text, " " * 8).rstrip() if text else '""'
+
+
+def _quoted(text: str) -> str:
+    return '"' + _escaped(text.replace("\\", "\\\\").replace('"', '\\"')).replace("\n", "\\n") + '"'
+
+
+def _escaped(text: str) -> str:
+    """Safe from Compose's interpolation. YAML and TOML read the same \\U escape between double quotes."""
+    return re.sub(r"[^\n -~]", lambda found: f"\\U{ord(found[0]):08X}", text.replace("$", "$$"))
+
+
+def _rows(items: Iterable[str], indent: int) -> str:
+    rows: list[str] = []
+    for item in items:
+        if rows and len(rows[-1]) + len(item) + 2 <= _WIDTH:
+            rows[-1] += f" {item},"
+        else:
+            rows.append(f"{' ' * indent}{item},")
+    return "\n".join(rows)

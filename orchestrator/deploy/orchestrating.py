@@ -1,0 +1,96 @@
+"""The orchestrator's container: hand out the keys, give up root, and run the cell."""
+
+import os
+import shlex
+import signal
+import tempfile
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from agents.log import Log
+from orchestrator.deploy import places
+from orchestrator.deploy.keyring import peers_of_members
+from orchestrator.deploy.services import service_names
+from orchestrator.engines.conductor import Conductor
+from orchestrator.engines.swarm import RemoteSwarm
+from orchestrator.errors import InputError
+from orchestrator.results.result import Result
+from orchestrator.results.summary import print_summary
+from orchestrator.runner import Job, load_job, run_job
+from orchestrator.scenario import Scenario
+from protocol.addresses import Address
+from protocol.control import ORCHESTRATOR, Seed
+from protocol.keys import Keys, key_path, make_keys, save_keys
+
+_LOG_DELAY_S = 0.5
+
+
+@dataclass(frozen=True)
+class _HeldSwarm(RemoteSwarm):
+    """Its agents stay until `hold` closes."""
+
+    hold: ExitStack
+
+    @contextmanager
+    def assembled(self, seeds: Mapping[str, Seed], log: Log) -> Iterator[Conductor]:
+        yield self.hold.enter_context(super().assembled(seeds, log))
+
+
+def orchestrate(bind: Address, wait_s: float) -> Result:
+    try:
+        job = job_from(os.environ)
+        keys = hand_out_keys(job.scenario, Path(places.KEYS), places.AGENT_UID)
+    finally:
+        _become_owner(Path(places.RESULTS), Path(places.PROJECT))
+    with ExitStack() as hold:
+        result = run_job(job, _HeldSwarm(bind, keys, wait_s, hold), Path(places.RESULTS))
+        print_summary(result)
+        # Under --exit-code-from, the first agent to leave makes Compose end the log and stop the rest.
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        time.sleep(_LOG_DELAY_S)
+    return result
+
+
+def job_from(environment: Mapping[str, str]) -> Job:
+    seed = environment["D2D_SEED"]
+    if not seed.isdecimal():
+        raise InputError(f"D2D_SEED is {seed!r}. Give a whole number from 0 up.")
+    try:
+        settings = shlex.split(environment["D2D_SET"])
+    except ValueError as error:
+        raise InputError(f"D2D_SET: {error}. Write section.key=value, with spaces between several.") from None
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "scenario.toml")
+        path.write_text(environment["D2D_SCENARIO"], encoding="utf-8")
+        return load_job(path, settings, environment["D2D_ALGORITHM"], int(seed))
+
+
+def hand_out_keys(scenario: Scenario, volumes: Path, agent_uid: int) -> Keys:
+    """Put a new key in each agent's volume. The orchestrator's own is returned, and never stored."""
+    services = service_names(scenario)
+    if {*services.values()} != {volume.name for volume in volumes.iterdir()}:
+        raise InputError(
+            "These settings change which agents the cell has, and each needs its container. "
+            "Write a new Compose file with `d2d-swarm compose --set ...`."
+        )
+    keys_of = {keys.id: keys for keys in make_keys(peers_of_members(scenario))}
+    for agent, service in services.items():
+        save_keys(volumes / service, keys_of[agent])
+        path = key_path(volumes / service, agent)
+        for owned in (path, path.parent):
+            os.chown(owned, agent_uid, -1)
+    return keys_of[ORCHESTRATOR]
+
+
+def _become_owner(results: Path, project: Path) -> None:
+    """Docker makes a missing results folder as root. That one goes to the project folder's owner."""
+    if results.stat().st_uid == 0 and not any(results.iterdir()):
+        owner = project.stat()
+        os.chown(results, owner.st_uid, owner.st_gid)
+    owner = results.stat()
+    os.setgroups([])
+    os.setgid(owner.st_gid)
+    os.setuid(owner.st_uid)
