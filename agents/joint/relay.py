@@ -12,12 +12,12 @@ from agents.joint.messages import Candidates, Seek, Shares, X2Psi, X2PsiTilde
 from agents.joint.owner import Owner
 from agents.joint.shortlist import Shortlist, make_shortlist
 from agents.joint.team import OutOfStepError, Team, form_team
-from agents.radio import LEAST_GAIN, Floats
+from agents.radio import Bools, Floats
 from agents.relay import Relay
 from protocol.messages import Psi, PsiTilde
 
 _NOTHING = np.empty(0)
-_PATIENCE_WHEN_SHORT = 4  # times as many stable iterations, before a floor counts as given up
+_PATIENCE_WHEN_SHORT = 6  # times as many stable iterations, before a floor counts as given up
 
 
 def allocate(relay: Relay) -> Program[Grants]:
@@ -94,16 +94,26 @@ class _Bidder:
         psi_tilde_bps[self._listed, self._rbs] = listed_bps
         for ue in self._seekers:
             self._relay.tell(ue, PsiTilde(psi_tilde_bps[ue], last=False))
-        self._judge(self._psi_bps + listed_bps > 0)
+        self._judge(self._psi_bps + listed_bps > 0, psi_tilde_bps)
 
-    def _judge(self, anchored: np.ndarray) -> None:
-        """Settled is when the anchors have stood still for a while, with each flow at κ of them or none."""
+    def _judge(self, anchored: Bools, psi_tilde_bps: Floats) -> None:
+        """Settled is when the anchors stand still, and each flow has its κ or is priced out of any."""
+        options = self._relay.options
         before, self._anchors = self._anchors, anchored.tobytes()
         self._stable = self._stable + 1 if self._anchors == before else 1
-        held = np.bincount(self._listed[anchored], minlength=len(self._kappa))[self._seekers]
-        whole = held == self._kappa[self._seekers]
-        needed = self._relay.options.stable_iterations * (1 if whole.all() else _PATIENCE_WHEN_SHORT)
-        self._settled = not self._seekers or (self._stable >= needed and bool((whole | (held == 0)).all()))
+        self._settled = not self._seekers
+        if self._stable >= options.stable_iterations:
+            held = np.bincount(self._listed[anchored], minlength=len(self._kappa))
+            out_of_reach_bps = -options.penalty_bps_per_hz * self._relay.radio.rb_bandwidth_hz / 2
+            self._settled = all(
+                held[ue] == (kappa := self._kappa[ue])
+                or (
+                    held[ue] == 0
+                    and self._stable >= _PATIENCE_WHEN_SHORT * options.stable_iterations
+                    and np.sort(psi_tilde_bps[ue])[-kappa:].sum() < out_of_reach_bps
+                )
+                for ue in self._seekers
+            )
 
 
 def _grants(team: Team, shortlist: Shortlist, shares: Mapping[int, Shares], converged: bool) -> Grants:
@@ -120,6 +130,14 @@ def _grants(team: Team, shortlist: Shortlist, shares: Mapping[int, Shares], conv
     for ue in np.unique(holder[used]):
         spare = (holder == ue) & (anchored == 0)
         left_w = max(0.0, radio.ue_power_w - ue_power_w[(holder == ue) & ~spare].sum())
-        saving = min(1.0, left_w / max(ue_power_w[spare].sum(), LEAST_GAIN))
-        ue_power_w[spare] *= saving
+        ue_power_w[spare] = _levelled(ue_power_w[spare], left_w)
     return Grants(holder, ue_power_w, relay_power_w, converged)
+
+
+def _levelled(power_w: Floats, budget_w: float) -> Floats:
+    """Cut the highest powers to one level, so that the sum fits: a watt buys least rate there."""
+    if power_w.sum() <= budget_w:
+        return power_w
+    rising_w = np.sort(power_w)
+    levels_w = (budget_w - (np.cumsum(rising_w) - rising_w)) / np.arange(len(rising_w), 0, -1)
+    return np.minimum(power_w, float(levels_w.max()))

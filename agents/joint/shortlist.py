@@ -9,6 +9,7 @@ from agents.radio import LEAST_GAIN, Floats, Ints
 from agents.relay import Relay
 
 _FLOOR_MARGIN = 1 + 1e-5
+_LARGEST_USUAL_SHARE = 1 / 3
 _SHARED_RB_HEADROOM = 0.8  # of its rate alone on an RB, what one anchor may ask for
 
 
@@ -56,11 +57,11 @@ def _sinr_alone(relay: Relay, ue_limit_w: Floats) -> Floats:
 def _split_floors(relay: Relay) -> tuple[Ints, Floats]:
     """κ, and the share of its budget that each UE may put on one RB; both (U,).
 
-    A UE usually ends up with about N / U RBs, or two. It gets a larger share only if its floor needs that.
+    A strong UE ends up with several RBs, N / U or more. It gets a larger share only if its floor needs that.
     """
     flows, radio = relay.flows, relay.radio
     blocks = radio.resource_blocks
-    usual_share = max(1 / blocks, min(0.5, len(flows) / blocks))
+    usual_share = max(1 / blocks, min(_LARGEST_USUAL_SHARE, len(flows) / blocks))
     kappa, share = np.zeros(len(flows), dtype=np.int64), np.full(len(flows), usual_share)
     for headroom in (_SHARED_RB_HEADROOM, 1.0):
         for anchors in range(1, blocks + 1):

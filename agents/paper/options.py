@@ -12,7 +12,7 @@ class PaperOptions:
     fallback_power_dbm: float = field(default=0.0, metadata={"ge": -100, "le": 100})
     slots: int = field(default=1, metadata={"ge": 1, "le": 100})
     max_iterations: int = field(default=200, metadata={"ge": 1, "le": 2000})  # in each phase of each slot
-    stable_iterations: int = field(default=3, metadata={"ge": 1, "le": 2000})
+    stable_iterations: int = field(default=2, metadata={"ge": 1, "le": 2000})
     power_tolerance: float = field(default=0.005, metadata={"ge": 0, "le": 1})
 
     # The repairs. False, or 0, gives what the paper prints.
