@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from orchestrator import __version__
-from orchestrator.files import csv_text, write_files
+from orchestrator.files import check_writable, csv_text, write_files
 from orchestrator.results.result import Result
 from protocol.traffic import TrafficRow
 
@@ -59,8 +59,20 @@ def write_result(result: Result, out: Path, report: bool) -> None:
         "allocation.csv": csv_text(("flow", "relay", "rb", "ue_power_w", "relay_power_w"), grants),
         "messages.csv": csv_text(TrafficRow._fields, result.messages),
     }
+    if report:
+        from orchestrator.pictures.run_report import run_report  # matplotlib is slow to load
+
+        files["report.html"] = run_report(result)
+    else:
+        _remove_earlier_report(out, result)
     files["result.json"] = result_json(result)
     write_files(out, files, result.scenario.input_files())
+
+
+def _remove_earlier_report(out: Path, result: Result) -> None:
+    """It would pass for this result's."""
+    check_writable(out, FILES, result.scenario.input_files())
+    (out / "report.html").unlink(missing_ok=True)
 
 
 def _flows(result: Result) -> list[dict[str, Any]]:

@@ -1,0 +1,128 @@
+"""The commands that measure schemes over many drops."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from orchestrator.cli import options
+from orchestrator.errors import InputError
+
+if TYPE_CHECKING:
+    from orchestrator.experiments.parallel import Workers
+
+_SCHEMES = "Comma-separated: algorithms, paper-max-rate, direct, central, bound, or bound-NAME."
+
+Folder = Annotated[
+    Path, typer.Option("--out", metavar="DIR", show_default=False, help="The folder to write, or to resume.")
+]
+WorkerCount = Annotated[
+    int | None,
+    typer.Option(
+        "--workers", metavar="N", min=1, max=1024, show_default="all cores", help="Local processes."
+    ),
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", show_default=False, help="Run on this Dask cluster.")
+]
+
+
+def compare(
+    scenario: options.ScenarioFile = None,
+    drops: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, max=1_000_000, show_default="10", help="Random cells to average."),
+    ] = None,
+    schemes: Annotated[
+        list[str] | None, typer.Option(metavar="NAMES", show_default="all", help=_SCHEMES)
+    ] = None,
+    seed: options.Seed = None,
+    settings: options.Settings = None,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV in place of the table.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")] = False,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Put every algorithm and baseline in one table, on the same drops."""
+    from orchestrator.experiments.compare import compare as compared
+    from orchestrator.experiments.schemes import parse_schemes
+    from orchestrator.experiments.tables import print_comparison, rows_csv
+    from orchestrator.runner import load_job
+
+    if as_csv and as_json:
+        raise InputError("--csv and --json both print on stdout. Choose one.")
+    job = load_job(scenario, settings or (), None, seed)
+    comparison = compared(job, parse_schemes(schemes or ()), drops, _workers(workers, scheduler))
+    if as_json:
+        print(json.dumps(comparison.document(), indent=2))
+    elif as_csv:
+        print(rows_csv(comparison.summary), end="")
+    else:
+        print_comparison(comparison.summary, comparison.heading)
+
+
+def sweep(
+    vary: Annotated[
+        list[str],
+        typer.Option(
+            metavar="KEY=VALUES",
+            show_default=False,
+            help="A setting and its values: `1,2,5` or `START:STOP:STEP`. Repeat it for a grid.",
+        ),
+    ],
+    out: Folder,
+    scenario: options.ScenarioFile = None,
+    drops: Annotated[
+        int | None, typer.Option(metavar="N", min=1, show_default="20", help="Random cells at each point.")
+    ] = None,
+    schemes: Annotated[
+        list[str] | None, typer.Option(metavar="NAMES", show_default="paper,joint,direct", help=_SCHEMES)
+    ] = None,
+    plot: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="METRICS", show_default="rates and floors", help="Columns of summary.csv to draw."
+        ),
+    ] = None,
+    seed: options.Seed = None,
+    settings: options.Settings = None,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Measure schemes over a grid of settings. Run it again to resume, or to add drops."""
+    from orchestrator.experiments.grid import parse_vary
+    from orchestrator.experiments.schemes import parse_schemes
+    from orchestrator.experiments.sweep import FILES, USUAL_PLOTS, USUAL_SCHEMES, Sweep, run_sweep
+    from orchestrator.experiments.tables import print_sweep
+
+    plots = list(dict.fromkeys(name.strip() for text in plot or USUAL_PLOTS for name in text.split(",")))
+    chosen = parse_schemes(schemes or USUAL_SCHEMES)
+    wanted = Sweep(parse_vary(vary), chosen, drops, scenario, settings or (), seed, plots)
+    print_sweep(run_sweep(wanted, out, _workers(workers, scheduler)), list(wanted.varied), plots)
+    print(f"Wrote {', '.join(FILES)} in {out}")
+
+
+def reproduce(
+    out: Folder,
+    quick: Annotated[bool, typer.Option("--quick", help="Few points and drops: about a minute.")] = False,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="Decides every drop.")] = 0,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Make the paper's Figures 5 to 10, and test its claims."""
+    from orchestrator.experiments.reproduction.plan import FULL, QUICK
+    from orchestrator.experiments.reproduction.run import reproduce as reproduced
+
+    reproduced(QUICK if quick else FULL, seed, out, _workers(workers, scheduler))
+    print(out / "report.html")
+
+
+def _workers(count: int | None, scheduler: str | None) -> "Workers":
+    from orchestrator.experiments.parallel import Workers
+
+    if scheduler is not None and not scheduler.strip():
+        raise InputError("--scheduler is empty. Give the address that `dask scheduler` prints.")
+    if count and scheduler:
+        raise InputError("--workers counts local processes, and --scheduler uses none. Choose one.")
+    return Workers(count, scheduler)

@@ -1,0 +1,72 @@
+"""Work on a Dask cluster. Dask itself runs again whatever a lost worker had in hand."""
+
+import sys
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import CancelledError
+from importlib import import_module
+from itertools import islice
+from typing import Any
+
+from orchestrator import __version__
+from orchestrator.errors import InputError, SwarmError
+from orchestrator.experiments.parallel import Item, Value
+
+_CONNECT_S = 10
+_LEAST_UNDER_WAY = 64
+
+
+def on_cluster(
+    work: Callable[[Item], Value], items: Sequence[Item], address: str
+) -> Generator[tuple[Item, Value], None, None]:
+    try:
+        distributed = import_module("distributed")
+    except ImportError:
+        raise InputError("--scheduler needs Dask. Install it: pip install 'd2d-swarm[dask]'.") from None
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"--scheduler {address}: no Dask scheduler answers there ({error}). "
+            "Give the address that `dask scheduler` prints."
+        ) from None
+    try:
+        with client:
+            _check_workers(client, address)
+            yield from _spread(client, distributed.as_completed(), work, items)
+    except distributed.KilledWorker:
+        raise SwarmError("One drop killed several Dask workers in turn. Give them more memory.") from None
+    except (CancelledError, OSError, distributed.client.ClosedClientError) as error:
+        raise SwarmError(f"The Dask scheduler at {address} was lost ({error}). Start it again.") from None
+
+
+def _check_workers(client: Any, address: str) -> None:
+    if not client.nthreads():
+        print(f"Waiting for a worker to join {address}.", file=sys.stderr)
+        client.wait_for_workers(1)
+
+    def installed() -> str:  # nested, so that it travels whole to a worker that lacks the package
+        try:
+            return str(__import__("orchestrator").__version__)
+        except (ImportError, AttributeError):
+            return "no version"
+
+    for worker, version in client.run(installed, on_error="ignore").items():
+        if version != __version__:
+            raise InputError(f"The Dask worker {worker} has {version} of d2d-swarm. Install {__version__}.")
+
+
+def _spread(
+    client: Any, finished: Any, work: Callable[[Item], Value], items: Sequence[Item]
+) -> Generator[tuple[Item, Value], None, None]:
+    """Only a few items for each thread are under way, so that a long list does not swamp the scheduler."""
+    waiting, running = iter(items), dict[Any, Item]()
+    while True:
+        room = max(_LEAST_UNDER_WAY, 4 * sum(client.nthreads().values())) - len(running)
+        for item in islice(waiting, max(0, room)):
+            future = client.submit(work, item, pure=False)
+            running[future] = item
+            finished.add(future)
+        if not running:
+            return
+        for future in finished.next_batch():
+            yield running.pop(future), future.result()

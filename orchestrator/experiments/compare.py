@@ -1,0 +1,49 @@
+"""Every scheme on the same drops."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from orchestrator import __version__
+from orchestrator.experiments.intervals import summarise
+from orchestrator.experiments.metrics import Row
+from orchestrator.experiments.parallel import Workers
+from orchestrator.experiments.schemes import every_scheme
+from orchestrator.experiments.study import Point, Study, drops_for
+from orchestrator.runner import Job
+
+FORMAT = 1
+USUAL_DROPS = 10
+
+
+@dataclass(frozen=True)
+class Comparison:
+    job: Job
+    drops: int
+    summary: list[Row]
+
+    @property
+    def heading(self) -> str:
+        if self.drops == 1:
+            return f"One drop, seed {self.job.seed}."
+        return f"Means of {self.drops:,} drops with 95% confidence intervals, seed {self.job.seed}."
+
+    def document(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "version": __version__,
+            "seed": self.job.seed,
+            "drops": self.drops,
+            "schemes": self.summary,
+            "settings": self.job.scenario.settings(),
+        }
+
+
+def compare(job: Job, schemes: Sequence[str], drops: int | None, workers: Workers) -> Comparison:
+    """With no schemes named, all of them."""
+    scenario = job.scenario
+    point = Point({}, tuple(schemes) or every_scheme(scenario), drops_for(scenario, drops, USUAL_DROPS))
+    study = Study(lambda _: scenario, job.seed, [point])
+    study.run(workers)
+    summary = summarise({scheme: study.rows(point, scheme) for scheme in point.schemes})
+    return Comparison(job, len(point.drops), summary)

@@ -1,0 +1,1 @@
+"""Figures and HTML pages. Importing a module here loads matplotlib."""

@@ -1,0 +1,147 @@
+"""The figures of one run. Each stays readable on a phone, and drops its names when they would not fit."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from orchestrator.pictures import style
+from orchestrator.pictures.style import legend_below, panels, short, styled
+from orchestrator.results.result import Result
+from protocol.traffic import RECOVERY
+
+_WIDTH_IN = 5.0
+_MOST_NAMED_FLOWS = 40
+_MOST_NAMED_RELAYS = 12
+_MOST_NAMED_GRANTS = 16  # RBs
+_LINKS = {
+    "uplink": ("uplink", style.BLUE, "-"),
+    "downlink": ("downlink", style.ORANGE, "--"),
+    "x2": ("X2", style.GREEN, "-."),
+}
+
+
+@styled()
+def cell_map(result: Result, at_m: Mapping[str, tuple[float, float]]) -> Figure:
+    cell = result.cell
+    figure, ((axes,),) = panels(1, 1, (_WIDTH_IN, 4.9))
+    area = float(np.clip(900 / len(cell.flows), 4, 30))
+    hops = [
+        (at_m[end], at_m[cell.relays[flow.relay]]) for flow in cell.flows for end in (flow.id, flow.rx) if end
+    ]
+    axes.add_collection(LineCollection(hops, colors="#C4C4C4", linewidths=area / 40, zorder=1))
+    missed = [flow.id for flow, met in zip(cell.flows, result.floor_met, strict=True) if not met]
+    for label, names, marker, face, edge, size in (
+        ("cellular UE", [flow.id for flow in cell.flows if not flow.rx], "o", style.BLUE, "none", area),
+        ("D2D sender", [flow.id for flow in cell.flows if flow.rx], "D", style.ORANGE, "none", area),
+        ("D2D receiver", [flow.rx for flow in cell.flows if flow.rx], "D", "white", style.ORANGE, area * 0.7),
+        ("floor missed", missed, "o", "none", style.BLACK, area * 3.5),
+        ("relay", cell.relays, "s", style.GREEN, "white", 70),
+        ("eNB", [cell.enb], "^", style.BLACK, "white", 110),
+    ):
+        if points_m := [at_m[name] for name in names if name in at_m]:
+            paint = {"facecolors": face, "edgecolors": edge, "linewidths": 0.8}
+            axes.scatter(*zip(*points_m, strict=True), size, marker=marker, label=label, zorder=2, **paint)
+    if len(cell.relays) <= _MOST_NAMED_RELAYS:
+        for index, relay in enumerate(cell.relays):
+            axes.text(*at_m[relay], index, size=6, color="white", ha="center", va="center_baseline")
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.set(xlabel="x (m)", ylabel="y (m)")
+    legend_below(figure, 3)
+    return figure
+
+
+@styled()
+def rb_grid(result: Result) -> Figure:
+    cell = result.cell
+    relays, blocks = len(cell.relays), cell.radio.resource_blocks
+    flows, rbs = np.nonzero(result.ue_power_w)
+    kind = np.zeros((blocks, relays))
+    kind[rbs, cell.relay_of[flows]] = 1 + cell.is_d2d[flows]
+    figure, ((axes,),) = panels(1, 1, (_WIDTH_IN, 4.9))
+    colours = {"idle": style.PALE, "cellular flow": style.SKY, "D2D flow": style.ORANGE}
+    palette = ListedColormap(list(colours.values()))
+    axes.imshow(kind, cmap=palette, vmin=0, vmax=2, aspect="auto", interpolation="nearest")
+    axes.grid(visible=False)
+    axes.yaxis.set_major_locator(MaxNLocator(16, integer=True, min_n_ticks=1))
+    axes.set(xlabel="Relay", ylabel="Resource block")
+    if blocks <= 50:
+        axes.hlines(np.arange(blocks - 1) + 0.5, -0.5, relays - 0.5, "white", linewidth=1)
+    if relays <= _MOST_NAMED_RELAYS:
+        axes.vlines(np.arange(relays - 1) + 0.5, -0.5, blocks - 0.5, "white", linewidth=3)
+        names = [short(relay, 12) for relay in cell.relays]
+        axes.set_xticks(range(relays), names, rotation=90 if relays * max(map(len, names)) > 40 else 0)
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if blocks <= _MOST_NAMED_GRANTS and relays <= 5:
+        for flow, rb in zip(flows, rbs, strict=True):
+            name = short(cell.flows[flow].id, 48 // max(3, relays))
+            axes.text(cell.flows[flow].relay, rb, name, size=8, ha="center", va="center")
+    handles = [Patch(color=colour, label=label) for label, colour in colours.items()]
+    figure.legend(handles=handles, loc="outside lower center", ncols=3)
+    return figure
+
+
+@styled()
+def rates_and_floors(result: Result) -> Figure:
+    count = len(result.flow_ids)
+    named = count <= _MOST_NAMED_FLOWS
+    order = np.arange(count) if named else np.lexsort((-result.rate_bps, -result.required_bps))
+    rate_kbps, floor_kbps = result.rate_bps[order] / 1e3, result.required_bps[order] / 1e3
+    figure, ((axes,),) = panels(1, 1, (_WIDTH_IN, max(2.4, 1.1 + 0.16 * count) if named else 4.9))
+    rows, met = np.arange(count), result.floor_met[order]
+    for label, chosen, colour, hatch in (
+        ("floor met", met, style.BLUE, None),
+        ("floor missed", ~met, style.ORANGE, "////"),
+    ):
+        if named and chosen.any():
+            axes.barh(rows[chosen], rate_kbps[chosen], color=colour, hatch=hatch, label=label)
+        elif chosen.any():
+            steps = {"orientation": "horizontal", "fill": True, "color": colour, "label": label}
+            axes.stairs(rate_kbps * chosen, np.arange(count + 1) - 0.5, **steps)
+    axes.vlines(floor_kbps, rows - 0.5, rows + 0.5, style.BLACK, label="floor")
+    if named:
+        axes.set_yticks(rows, [short(name) for name in result.flow_ids], size=8)
+    else:
+        axes.set_ylabel("Flows, by floor and then by rate")
+    axes.grid(visible=False, axis="y")
+    axes.xaxis.set_major_locator(MaxNLocator(5))
+    axes.set(xlabel="Delivered rate (kbit/s)", xlim=(0, None), ylim=(count - 0.4, -0.6))
+    legend_below(figure, 3)
+    return figure
+
+
+@styled()
+def rate_by_iteration(result: Result) -> Figure:
+    figure, ((axes,),) = panels(1, 1, (_WIDTH_IN, 4.0))
+    believed_mbps = result.believed_rate_bps / 1e6
+    marker = "o" if len(believed_mbps) < 30 else None
+    axes.plot(believed_mbps, color=style.BLUE, marker=marker, label="as the relays reckon it")
+    axes.plot(result.iterations, result.sum_rate_bps / 1e6, "D", color=style.VERMILION, label="delivered")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.set(xlabel="Iteration", ylabel="Sum rate (Mbit/s)", ylim=(0, None))
+    legend_below(figure, 2)
+    return figure
+
+
+@styled()
+def traffic_by_iteration(result: Result, unit: str) -> Figure:
+    """`unit` is "messages" or "bytes"."""
+    rows = [row for row in result.messages if row.link in _LINKS and row.phase != RECOVERY]
+    last = max((row.iteration for row in rows), default=0)
+    figure, ((axes,),) = panels(1, 1, (_WIDTH_IN, 3.2))
+    for link, (label, colour, dashes) in _LINKS.items():
+        counts = np.zeros(last + 1)
+        for row in rows:
+            counts[row.iteration] += getattr(row, unit) * (row.link == link)
+        edges, heights = np.arange(last + 2) - 0.5, counts / 1e3 if unit == "bytes" else counts
+        axes.stairs(heights, edges, baseline=None, color=colour, linestyle=dashes, linewidth=1.5, label=label)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.set(xlabel="Iteration", ylabel="Bytes sent (kB)" if unit == "bytes" else "Messages sent")
+    axes.set_ylim(bottom=-0.02 * axes.get_ylim()[1])
+    legend_below(figure, 3)
+    return figure
