@@ -1,7 +1,7 @@
 """One agent's life as a process: hello, seed, ready, start, iterate, done, report, stop."""
 
 import os
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field
 from time import monotonic
 
@@ -100,7 +100,8 @@ def run_agent(post: Post) -> None:
             pump.catch_up()
         control.also_wake_for(inlet.socket, wake=False)
         control.send(agent.report())
-        control.expect(Stop)
+        with suppress(PeerError):  # ZeroMQ drops an unread Stop when the orchestrator hangs up behind it
+            control.expect(Stop)
 
 
 def _hello(post: Post, hub: Hub | None) -> Hello:
