@@ -1,0 +1,119 @@
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+import yaml
+
+from orchestrator.deploy.image import DOCKERFILE
+from orchestrator.deploy.orchestrating import job_from
+from orchestrator.scenario import load_scenario
+from tests.helpers import ROOT, cli
+from tests.orchestrator.deploy.odd_cell import RELAYS, UES, write_odd_cell
+
+
+def as_compose_reads(text):
+    """With nothing set in the environment."""
+    variable = r"\$(?:(\$)|\{\w+:-([^}]*)\}|\{?\w+\}?)"
+    return yaml.safe_load(re.sub(variable, lambda found: found[1] or found[2] or "", text))
+
+
+def printed(*args):
+    return as_compose_reads(cli("compose", *args, check=True).stdout)
+
+
+def job_in(file):
+    environment = file["services"]["orchestrator"]["environment"]
+    return job_from({key: "" if value is None else str(value) for key, value in environment.items()})
+
+
+def test_the_committed_files_are_what_the_program_writes():
+    done = cli("compose", cwd=ROOT)
+    assert (done.stdout, done.stderr) == ((ROOT / "docker-compose.yml").read_text(), "")
+    assert (ROOT / "Dockerfile").read_text() == DOCKERFILE
+
+
+def test_the_networks_mirror_the_cell_and_each_agent_mounts_only_its_key():
+    file = as_compose_reads((ROOT / "docker-compose.yml").read_text())
+    services = file["services"]
+    members = {
+        network: {name for name, service in services.items() if network in service["networks"]}
+        for network in file["networks"]
+    }
+    ues_of = load_scenario().ues_by_relay()
+    cells = {f"cell-{relay}": {relay, *ues} for relay, ues in ues_of.items()}
+    assert members == {"control": set(services), "x2": set(ues_of), **cells}
+    assert [name for name, service in services.items() if "build" in service] == ["orchestrator"]
+    del services["orchestrator"]
+    assert all(service["volumes"] == [f"{name}:/keys:ro"] for name, service in services.items())
+
+
+def test_options_reach_the_orchestrator():
+    settings = ["layout.relays=2", "network.loss=0.1"]
+    file = printed("--seed", 5, *(f"--set={setting}" for setting in settings))
+    job = job_in(file)
+    assert (job.seed, job.scenario.settings()) == (5, load_scenario(None, settings).settings())
+    assert len(file["services"]) == 19
+    assert file["services"]["orchestrator"]["build"]["context"] == str(ROOT)
+
+
+def test_a_result_can_be_repeated_in_containers(tmp_path):
+    cli("run", "--engine=inprocess", "--seed=4", "--no-report", "--out", tmp_path, check=True)
+    job = job_in(printed(tmp_path / "result.json"))
+    assert (job.seed, job.scenario.settings()) == (4, load_scenario().settings())
+
+
+def test_any_name_survives_as_text(tmp_path):
+    ues = [*UES, "node no", "node-no-2", "Orchestrator", "~", "null", "a", "A", "0x1F", "*cell", "localhost"]
+    folder = tmp_path / 'a: $b "é"'
+    text = cli("compose", write_odd_cell(folder, ues=ues), check=True).stdout
+    assert text.isascii()
+    file = as_compose_reads(text)
+    orchestrator = file["services"].pop("orchestrator")
+
+    assert sorted(service["command"][1] for service in file["services"].values()) == sorted(RELAYS + ues)
+    assert all(re.fullmatch("(?!x-)[a-z][a-z0-9-]{1,40}", name) for name in file["services"])
+    assert set(file["volumes"]) == set(file["services"])
+    scenario = tomllib.loads(orchestrator["environment"]["D2D_SCENARIO"])
+    assert [flow["tx"] for flow in scenario["flows"]] == ues
+    gains = {"source": str(folder / "my gains$.csv"), "target": scenario["channel"]["gains"]}
+    assert {"type": "bind", "read_only": True, **gains} in orchestrator["volumes"]
+
+
+def test_a_bad_gains_file_is_found_before_any_container_starts(tmp_path):
+    scenario = write_odd_cell(tmp_path)
+    (tmp_path / "my gains$.csv").unlink()
+    done = cli("compose", scenario)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert "my gains$.csv" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("settings", "code", "advice"),
+    [
+        ([], 0, "--out DIR"),
+        (["layout.relays=30", "layout.relay_distance_m=3000"], 0, "default-address-pools"),
+        (["layout.cellular_per_relay=400"], 2, "one Docker network takes 1,000"),
+    ],
+)
+def test_what_docker_would_refuse_is_said(tmp_path, settings, code, advice):
+    done = cli("compose", *(f"--set={setting}" for setting in settings), cwd=tmp_path)
+    assert done.returncode == code
+    assert advice in done.stderr
+
+
+def test_out_writes_all_that_the_dockerfile_copies_and_can_be_repeated(tmp_path):
+    for seed in (1, 2):
+        file = Path(cli("compose", "--seed", seed, "--out", tmp_path, check=True).stdout.strip())
+    project = as_compose_reads(file.read_text())
+    assert job_in(project).seed == 2
+    context = tmp_path / project["services"]["orchestrator"]["build"]["context"]
+    copied = re.findall(r"^COPY (\S+)", (context / "Dockerfile").read_text(), re.MULTILINE)
+    assert {path.name for path in context.iterdir()} == {"Dockerfile", *copied}
+
+
+def test_out_keeps_somebody_elses_compose_file(tmp_path):
+    file = tmp_path / "docker-compose.yml"
+    file.write_text("services: {}")
+    assert cli("compose", "--out", tmp_path).returncode == 2
+    assert file.read_text() == "services: {}"
