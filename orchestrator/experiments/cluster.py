@@ -1,5 +1,6 @@
 """Work on a Dask cluster. Dask itself runs again whatever a lost worker had in hand."""
 
+import logging
 import sys
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError
@@ -12,7 +13,7 @@ from orchestrator.errors import InputError, SwarmError
 from orchestrator.experiments.parallel import Item, Value
 
 _CONNECT_S = 10
-_LEAST_UNDER_WAY = 64
+_LEAST_UNDER_WAY = 512  # enough for workers that join later
 
 
 def on_cluster(
@@ -22,6 +23,7 @@ def on_cluster(
         distributed = import_module("distributed")
     except ImportError:
         raise InputError("--scheduler needs Dask. Install it: pip install 'd2d-swarm[dask]'.") from None
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # it logs what is reported below
     try:
         client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -29,14 +31,16 @@ def on_cluster(
             f"--scheduler {address}: no Dask scheduler answers there ({error}). "
             "Give the address that `dask scheduler` prints."
         ) from None
-    try:
-        with client:
+    with client:
+        try:
             _check_workers(client, address)
-            yield from _spread(client, distributed.as_completed(), work, items)
-    except distributed.KilledWorker:
-        raise SwarmError("One drop killed several Dask workers in turn. Give them more memory.") from None
-    except (CancelledError, OSError, distributed.client.ClosedClientError) as error:
-        raise SwarmError(f"The Dask scheduler at {address} was lost ({error}). Start it again.") from None
+            yield from _spread(client, distributed.as_completed(loop=client.loop), work, items)
+        except distributed.KilledWorker:
+            raise SwarmError("One drop killed several Dask workers in turn. Give them more memory.") from None
+        except Exception as error:
+            if client.status == "running" and not isinstance(error, CancelledError | OSError):
+                raise
+            raise SwarmError(f"The Dask scheduler at {address} was lost. Start it again.") from None
 
 
 def _check_workers(client: Any, address: str) -> None:
@@ -58,11 +62,11 @@ def _check_workers(client: Any, address: str) -> None:
 def _spread(
     client: Any, finished: Any, work: Callable[[Item], Value], items: Sequence[Item]
 ) -> Generator[tuple[Item, Value], None, None]:
-    """Only a few items for each thread are under way, so that a long list does not swamp the scheduler."""
+    """Only so many items are under way, so that a long list does not swamp the scheduler."""
     waiting, running = iter(items), dict[Any, Item]()
+    room = max(_LEAST_UNDER_WAY, 4 * sum(client.nthreads().values()))
     while True:
-        room = max(_LEAST_UNDER_WAY, 4 * sum(client.nthreads().values())) - len(running)
-        for item in islice(waiting, max(0, room)):
+        for item in islice(waiting, room - len(running)):
             future = client.submit(work, item, pure=False)
             running[future] = item
             finished.add(future)

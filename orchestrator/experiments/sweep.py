@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from agents.algorithm import BUILT_IN
+from agents.algorithm import BUILT_IN, algorithm_names
 from orchestrator.errors import InputError
 from orchestrator.experiments.grid import grid
 from orchestrator.experiments.intervals import SUMMARY_COLUMNS, summarise
@@ -104,7 +104,7 @@ def _job_at(sweep: Sweep, changes: Changes) -> Job:
 def _identity(sweep: Sweep, study: Study) -> dict[str, Any]:
     """All that decides a row. Gains count by their content, so a sweep may move with its files."""
     first = next(iter(study.scenarios.values()))
-    settings = first.settings()
+    settings = {name: keys for name, keys in first.settings().items() if name not in algorithm_names()}
     settings |= {name: asdict(first.options(name)) for name in algorithms_behind(sweep.schemes)}
     settings["channel"] |= {"gains": None, "nodes": None}
     gains = dict.fromkeys(scenario.channel.gains for scenario in study.scenarios.values())

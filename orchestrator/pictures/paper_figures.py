@@ -134,7 +134,7 @@ def crossover(rows: Sequence[Row]) -> Figure:
             paint = {"color": look(scheme)["color"], "hatch": hatch, "edgecolor": "white"}
             axes.bar(at, [row["crossover_m"] or 0 for row in own], width, label=scheme, **paint)
             for x, row in zip(at, own, strict=True):
-                text = f"none: {row['note']}" if row["note"] else f"{row['crossover_m']:.0f}"
+                text = f"{scheme}: {row['note']}" if row["note"] else f"{row['crossover_m']:.0f}"
                 place = {"ha": "center", "va": "bottom", "rotation": 90 if row["note"] else 0}
                 box = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
                 axes.text(x, (row["crossover_m"] or 0) + 2, text, size=8, bbox=box, **place)

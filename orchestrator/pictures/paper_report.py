@@ -7,8 +7,8 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 from orchestrator.experiments.metrics import Row
-from orchestrator.experiments.reproduction.claims import RULES, Finding, claim_table
-from orchestrator.experiments.reproduction.plan import RELAYED
+from orchestrator.experiments.reproduction.claim_tables import claim_table
+from orchestrator.experiments.reproduction.claims import RULES, Finding
 from orchestrator.pictures import paper_figures
 from orchestrator.pictures.gain_grids import gain_grids
 from orchestrator.pictures.page import Html, image, page, section, table, tag
@@ -55,7 +55,7 @@ FIGURES = {
         "Figure 10: delay",
         paper_figures.delay_ccdf,
         "Eq. 40 from each pair's own rates, with both distances from 60 to 140 m. A curve levels off at the "
-        "share of pairs that get no rate.",
+        "share of pairs that get no rate. The axis ends by 10 s; the CSV has every delay.",
     ),
     "messages": PaperFigure(
         "Beyond the paper: messages and bytes",
@@ -95,7 +95,7 @@ def paper_report(basis: str, pictures: Mapping[str, bytes], found: Sequence[Find
         ),
         tag("h1", "The paper's claims"),
         *(
-            section(claim, rule.replace("`", ""), table(("Measure", *RELAYED), claim_table(found, claim)))
+            section(claim, rule.replace("`", ""), table(*claim_table(found, claim)))
             for claim, rule in RULES.items()
         ),
     )

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
@@ -28,7 +29,7 @@ _LINKS = {
 @styled()
 def cell_map(result: Result, at_m: Mapping[str, tuple[float, float]]) -> Figure:
     cell = result.cell
-    figure, ((axes,),) = panels(1, 1, (_WIDTH_IN, 4.9))
+    figure, axes = _plain(4.9, legend_rows=2)
     area = float(np.clip(900 / len(cell.flows), 4, 30))
     hops = [
         (at_m[end], at_m[cell.relays[flow.relay]]) for flow in cell.flows for end in (flow.id, flow.rx) if end
@@ -117,7 +118,7 @@ def rates_and_floors(result: Result) -> Figure:
 
 @styled()
 def rate_by_iteration(result: Result) -> Figure:
-    figure, ((axes,),) = panels(1, 1, (_WIDTH_IN, 4.0))
+    figure, axes = _plain(4.0)
     believed_mbps = result.believed_rate_bps / 1e6
     marker = "o" if len(believed_mbps) < 30 else None
     axes.plot(believed_mbps, color=style.BLUE, marker=marker, label="as the relays reckon it")
@@ -133,7 +134,7 @@ def traffic_by_iteration(result: Result, unit: str) -> Figure:
     """`unit` is "messages" or "bytes"."""
     rows = [row for row in result.messages if row.link in _LINKS and row.phase != RECOVERY]
     last = max((row.iteration for row in rows), default=0)
-    figure, ((axes,),) = panels(1, 1, (_WIDTH_IN, 3.2))
+    figure, axes = _plain(3.2)
     for link, (label, colour, dashes) in _LINKS.items():
         counts = np.zeros(last + 1)
         for row in rows:
@@ -145,3 +146,10 @@ def traffic_by_iteration(result: Result, unit: str) -> Figure:
     axes.set_ylim(bottom=-0.02 * axes.get_ylim()[1])
     legend_below(figure, 3)
     return figure
+
+
+def _plain(height_in: float, legend_rows: int = 1) -> tuple[Figure, Axes]:
+    """Fixed margins do where no name is on an axis. Fitting them takes longer than drawing."""
+    figure, below_in = Figure(figsize=(_WIDTH_IN, height_in)), 0.6 + 0.2 * legend_rows
+    figure.subplots_adjust(left=0.16, right=0.97, bottom=below_in / height_in, top=1 - 0.18 / height_in)
+    return figure, figure.add_subplot()

@@ -32,8 +32,8 @@ def run_report(result: Result) -> str:
                 "Sum rate": f"{result.sum_rate_bps / 1e6:,.2f} Mbit/s",
                 "Floors met": f"{result.floor_met.sum():,} of {len(cell.flows):,}",
                 "Iterations": f"{result.iterations:,}",
-                "Air messages": f"{sent['air_messages']:,} ({sent['air_bytes'] / 1e3:,.0f} kB)",
-                "X2 messages": f"{sent['x2_messages']:,} ({sent['x2_bytes'] / 1e3:,.0f} kB)",
+                "Air messages": f"{sent['air_messages']:,} ({sent['air_bytes'] / 1e3:,.0f}\xa0kB)",
+                "X2 messages": f"{sent['x2_messages']:,} ({sent['x2_bytes'] / 1e3:,.0f}\xa0kB)",
             }
         ),
         *(tag("p", warning, class_="warning") for warning in _warnings(result)),
@@ -56,9 +56,9 @@ def _warnings(result: Result) -> Iterator[str]:
 
 def _pictures(result: Result) -> Iterator[Html]:
     if result.cell.positions_m is not None:
-        text = "Lines join each UE to its relay. Relays are numbered from 0, in the cell's order."
+        text = "Lines join each UE to its relay."
         yield _picture("The cell", text, run_figures.cell_map(result, result.cell.positions_m))
-    text = "Who holds each RB at each relay. Flows in one row interfere with each other."
+    text = "Flows in one row interfere with each other."
     yield _picture("RBs by relay", text, run_figures.rb_grid(result))
     text = "Computed from the final powers and the true gains."
     yield _picture("Rates and floors", text, run_figures.rates_and_floors(result))

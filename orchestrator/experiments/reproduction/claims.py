@@ -1,15 +1,15 @@
 """The paper's claims, the numbers that bear on each, and a verdict by a stated rule."""
 
 import math
-import statistics
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
+from statistics import fmean, median
 from typing import NamedTuple
 
 from orchestrator.experiments.intervals import Estimate, gain_percent, mean
-from orchestrator.experiments.metrics import Row
-from orchestrator.experiments.reproduction.data import NEVER, pair_delays_s, values
-from orchestrator.experiments.reproduction.plan import FULL_POWER_DBM, PATH_LOSSES, RELAYED, Plan
+from orchestrator.experiments.metrics import METRICS, Row
+from orchestrator.experiments.reproduction.data import pair_delays_s, values
+from orchestrator.experiments.reproduction.plan import PATH_LOSSES, RELAYED, Plan
 from orchestrator.experiments.study import Study
 
 HOLDS, FAILS, UNCLEAR = "holds", "fails", "unclear"
@@ -36,8 +36,8 @@ RULES = {
     "the interference frozen from the same allocation.",
     DENSE: f"Fig. 9. {_GAIN_RULE}",
     DISTANT: f"Fig. 8. {_GAIN_RULE}",
-    DELAY: "Fig. 10. Holds if the median delay of served pairs exceeds that of `direct` by between half and "
-    "twice the paper's figure.",
+    DELAY: "Fig. 10. Holds if the median delay of pairs with any rate exceeds that of `direct` by between "
+    "half and twice the paper's figure.",
 }
 
 
@@ -60,9 +60,10 @@ def findings(plan: Plan, study: Study, figures: Mapping[str, Sequence[Row]]) -> 
     return [
         *_convergence(plan, study),
         *_rate_by_size(plan, study),
+        *_table_iii(plan, study),
         *_gains(WINS, figures["fig7"], f"{first_beyond_m} m apart", d2d_distance_m=first_beyond_m),
         *_gains(WINS, figures["fig7"], apart, **far),
-        *_crossovers(plan, figures["crossover"]),
+        *_crossovers(figures["crossover"]),
         *_shares_of_bound(figures["fig7"]),
         *_gains(DENSE, figures["fig9"], f"{most_pairs} pairs, {apart}", pairs=most_pairs, **far),
         *_gains(DISTANT, figures["fig8"], f"within {radius_m} m, {apart}", d2d_radius_m=radius_m, **far),
@@ -79,7 +80,7 @@ def verdict(margin: float | None, ci95: float | None) -> str:
 
 def _convergence(plan: Plan, study: Study) -> Iterator[Finding]:
     for (ues, point), scheme in product(plan.by_size().items(), RELAYED):
-        percent = 100 * statistics.fmean(values(study, point, scheme, "converged_share"))
+        percent = 100 * fmean(values(study, point, scheme, "converged_share"))
         judged = HOLDS if percent >= _LEAST_CONVERGED_PERCENT else FAILS
         yield Finding(CONVERGES, f"Runs that settle (%), {ues} UEs", scheme, percent, None, judged)
     for (ues, point), scheme in product(plan.by_size().items(), RELAYED):
@@ -108,13 +109,19 @@ def _gains(claim: str, rows: Sequence[Row], case: str, **place: int) -> Iterator
             yield Finding(claim, measure, row["scheme"], *gain, verdict(*gain), row["note"])
 
 
-def _crossovers(plan: Plan, rows: Sequence[Row]) -> Iterator[Finding]:
+def _crossovers(rows: Sequence[Row]) -> Iterator[Finding]:
     for row in rows:
-        if row["direct_power_dbm"] in (FULL_POWER_DBM, 0):
-            measure = f"Crossover (m), direct at {row['direct_power_dbm']} dBm; {row['ue_ue_path_loss']}"
-            beyond = f"none up to {plan.distances_m[-1]}" if row["note"] == NEVER else None
-            note = row["note"] and (beyond or f"below {plan.distances_m[0]}")
-            yield Finding(WINS, measure, row["scheme"], row["crossover_m"], note=note)
+        measure = f"Crossover (m), direct at {row['direct_power_dbm']} dBm; {row['ue_ue_path_loss']}"
+        yield Finding(WINS, measure, row["scheme"], row["crossover_m"], note=row["note"])
+
+
+def _table_iii(plan: Plan, study: Study) -> Iterator[Finding]:
+    """The rates behind the gain, and the floors, which it does not show."""
+    point = plan.by_distance()[TABLE_III_DISTANCE_M]
+    for name, scheme in product(("d2d_rate_bps", "floors_met_share"), (*RELAYED, "direct")):
+        label, scale, _ = METRICS[name]
+        estimate = mean([scale * value for value in values(study, point, scheme, name)])
+        yield Finding(WINS, f"{label}, {TABLE_III_DISTANCE_M} m apart", scheme, *estimate)
 
 
 def _shares_of_bound(rows: Sequence[Row]) -> Iterator[Finding]:
@@ -126,42 +133,15 @@ def _shares_of_bound(rows: Sequence[Row]) -> Iterator[Finding]:
 
 
 def _delays(plan: Plan, study: Study) -> Iterator[Finding]:
-    def served_ms(scheme: str, path_loss: str | None = None) -> tuple[list[float], float]:
-        delays_s = pair_delays_s(plan, study, scheme, path_loss)
-        served = [1e3 * delay_s for delay_s in delays_s if math.isfinite(delay_s)]
-        return served, 100 * len(served) / len(delays_s)
+    def served_ms(scheme: str, path_loss: str | None = None) -> list[float]:
+        return [1e3 * s for s in pair_delays_s(plan, study, scheme, path_loss) if math.isfinite(s)]
 
-    for scheme in RELAYED:
-        relayed_ms, percent = served_ms(scheme)
-        yield Finding(DELAY, "Pairs served (%)", scheme, percent)
-        yield Finding(DELAY, "Shortest delay (ms)", scheme, relayed_ms[0])
-        yield Finding(DELAY, "Median delay (ms)", scheme, statistics.median(relayed_ms))
-        for path_loss in PATH_LOSSES:
-            added_ms = statistics.median(relayed_ms) - statistics.median(served_ms("direct", path_loss)[0])
-            judged = HOLDS if CLAIMED_DELAY_MS / 2 <= added_ms <= 2 * CLAIMED_DELAY_MS else FAILS
-            yield Finding(DELAY, f"Added to the median (ms); {path_loss}", scheme, added_ms, None, judged)
-
-
-def claim_table(found: Sequence[Finding], claim: str) -> list[list[str]]:
-    """A row for each measure, with a column for each of RELAYED."""
-    rows: dict[str, list[str]] = {}
-    for finding in found:
-        if finding.claim == claim:
-            rows.setdefault(finding.measure, [finding.measure]).append(_cell(finding))
-    return list(rows.values())
-
-
-def claims_markdown(found: Sequence[Finding]) -> str:
-    lines = []
-    for claim, rule in RULES.items():
-        table = [["Measure", *(f"`{scheme}`" for scheme in RELAYED)], ["---", *["--:"] * len(RELAYED)]]
-        table += claim_table(found, claim)
-        lines += [f"### {claim}", "", rule, "", *(f"| {' | '.join(row)} |" for row in table), ""]
-    return "\n".join(lines)
-
-
-def _cell(finding: Finding) -> str:
-    decimals = 1 if "(ms)" in finding.measure else 0
-    numbers = (f"{number:,.{decimals}f}" for number in (finding.value, finding.ci95) if number is not None)
-    text = " ± ".join(numbers) or str(finding.note)
-    return f"{text}: {finding.verdict}" if finding.verdict else text
+    for scheme in (*RELAYED, "direct"):
+        delays_ms, pairs = served_ms(scheme), len(pair_delays_s(plan, study, scheme, None))
+        yield Finding(DELAY, "Pairs with any rate (%)", scheme, 100 * len(delays_ms) / pairs)
+        yield Finding(DELAY, "Their shortest delay (ms)", scheme, delays_ms[0])
+        yield Finding(DELAY, "Their median delay (ms)", scheme, median(delays_ms))
+    for path_loss, scheme in product(PATH_LOSSES, RELAYED):
+        added_ms = median(served_ms(scheme)) - median(served_ms("direct", path_loss))
+        judged = HOLDS if CLAIMED_DELAY_MS / 2 <= added_ms <= 2 * CLAIMED_DELAY_MS else FAILS
+        yield Finding(DELAY, f"Added to the median (ms); {path_loss}", scheme, added_ms, None, judged)

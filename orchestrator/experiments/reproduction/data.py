@@ -10,7 +10,6 @@ from orchestrator.experiments.reproduction.plan import FULL_POWER_DBM, PATH_LOSS
 from orchestrator.experiments.study import Point, Study
 
 TRAFFIC = ("air_messages", "air_bytes", "x2_messages", "x2_bytes")
-ALWAYS, NEVER = "relaying wins at every distance", "direct wins at the longest distance"
 
 
 def figure_rows(plan: Plan, study: Study) -> dict[str, list[Row]]:
@@ -35,8 +34,10 @@ def values(study: Study, point: Point, scheme: str, name: str = "d2d_rate_bps") 
 def crossover_m(distances_m: Sequence[float], lead_bps: Sequence[float]) -> tuple[float | None, str | None]:
     """Where relaying's lead over direct turns positive for good, by linear interpolation; or why nowhere."""
     behind = [index for index, lead in enumerate(lead_bps) if lead <= 0]
-    if not behind or behind[-1] == len(lead_bps) - 1:
-        return None, NEVER if behind else ALWAYS
+    if not behind:
+        return None, f"below {distances_m[0]:g} m"
+    if behind[-1] == len(lead_bps) - 1:
+        return None, f"none up to {distances_m[-1]:g} m"
     (near_m, far_m), (before, after) = (row[behind[-1] : behind[-1] + 2] for row in (distances_m, lead_bps))
     return near_m + (far_m - near_m) * before / (before - after), None
 

@@ -136,8 +136,8 @@ FULL = Plan(
     ues_per_relay=((3, 2), (5, 3), (7, 5), (10, 6)),
     resource_blocks=(6, 13, 25, 50),
     relays=(1, 2, 3, 5, 7),
-    line_drops=50,
-    grid_drops=20,
+    line_drops=40,
+    grid_drops=16,
     traffic_drops=10,
 )
 QUICK = Plan(
@@ -151,6 +151,6 @@ QUICK = Plan(
     resource_blocks=(6, 13, 25),
     relays=(1, 2, 3),
     line_drops=8,
-    grid_drops=5,
+    grid_drops=4,
     traffic_drops=3,
 )

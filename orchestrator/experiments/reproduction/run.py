@@ -6,7 +6,8 @@ from pathlib import Path
 from orchestrator import __version__
 from orchestrator.experiments.journal import open_journal
 from orchestrator.experiments.parallel import Workers
-from orchestrator.experiments.reproduction.claims import Finding, claims_markdown, findings
+from orchestrator.experiments.reproduction.claim_tables import claims_markdown
+from orchestrator.experiments.reproduction.claims import Finding, findings
 from orchestrator.experiments.reproduction.data import figure_rows
 from orchestrator.experiments.reproduction.plan import Plan
 from orchestrator.experiments.study import Study
