@@ -44,7 +44,7 @@ def load_algorithm(name: str) -> Algorithm:
     """Raises KeyError for a name that is neither built in nor installed."""
     found = import_module(BUILT_IN[name]).ALGORITHM if name in BUILT_IN else _plug_ins()[name].load()
     if not isinstance(found, Algorithm):
-        raise TypeError(f"the entry point {name!r} must name an agents.Algorithm")
+        raise TypeError(f"the entry point {name!r} must name an agents.plugin.Algorithm")
     return found
 
 

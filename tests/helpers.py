@@ -1,5 +1,6 @@
 """What tests in several folders share."""
 
+import socket
 import subprocess
 import sys
 import time
@@ -7,6 +8,10 @@ from pathlib import Path
 
 import psutil
 import pytest
+
+from orchestrator.results.documents import result_document
+from orchestrator.runner import simulate
+from orchestrator.scenario import build_cell, load_scenario
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "orchestrator"]
@@ -38,3 +43,29 @@ def outside_file(name):
     if not path.exists():
         pytest.skip(f"{name} is not beside the checkout")
     return path
+
+
+def simulated(algorithm="paper", seed=0, faults=None, **sections):
+    """An in-process run of a random cell: simulated(layout={"relays": 1})."""
+    scenario = scenario_with(**sections)
+    return simulate(build_cell(scenario, seed), scenario, algorithm, seed, faults=faults)
+
+
+def scenario_with(**sections):
+    settings = {f"{name}.{key}": value for name, keys in sections.items() for key, value in keys.items()}
+    return load_scenario(None, settings)
+
+
+def grants_of(result):
+    """Every power, exactly, from a Result or from a parsed result.json."""
+    document = result if isinstance(result, dict) else result_document(result)
+    return {flow["id"]: flow["grants"] for flow in document["flows"]}
+
+
+def lost_in(document):
+    return [agent["id"] for agent in document["agents"] if agent["lost"]]
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]

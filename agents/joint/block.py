@@ -54,7 +54,7 @@ class Block:
                     del self._anchored[relay]
 
     def shares(self) -> tuple[dict[int, tuple[int, bool, float, float]], float]:
-        """Each served relay's candidate, whether it is anchored, and its powers in W; and Σ log2(1 + SINR)."""
+        """By relay: its candidate, whether that is anchored, and both powers in W. Then Σ log2(1 + SINR)."""
         floors = self._floors()
         entry = {int(self._free[c]): sinr for c, sinr in self._table.best_entry(self._choice).items()}
         starts = [floors | {c: max(sinr, floors.get(c, 0.0)) for c, sinr in entry.items() if sinr > 0}]

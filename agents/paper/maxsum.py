@@ -44,7 +44,7 @@ def psi_tilde(psi: Floats, omega: float, idle_rbs: bool = True) -> Floats:
 
 def holders(tau: Floats, settle_conflicts: bool = True) -> Ints:
     """Eq. 36: the UE on each RB, (N,) from (U, N). Unsettled, an RB that two UEs claim goes to neither."""
-    held = tau.max(axis=0) > 0 if settle_conflicts else (tau >= 0).sum(axis=0) == 1
+    held = tau.max(axis=0) >= 0 if settle_conflicts else (tau >= 0).sum(axis=0) == 1
     return np.where(held, tau.argmax(axis=0), IDLE)
 
 

@@ -37,6 +37,8 @@ def main() -> None:
         sys.exit(_be_agent(order))
     start = _fork if order["start_method"] == "fork" else _spawn
     load_algorithm(order["algorithm"])
+    if order["log_style"]["verbose"]:
+        import structlog  # noqa: F401
     gc.freeze()  # a collection in a child would touch, and so copy, every page that it shares
     children: list[tuple[int, Callable[[], object]]] = []
     try:

@@ -10,7 +10,7 @@ from orchestrator.errors import InputError
 
 # A little above the proportional set sizes that `make bench` measures.
 _BYTES_PER_AGENT = {"fork": 8 * 2**20, "spawn": 24 * 2**20}
-_SPARE_DESCRIPTORS = 22  # ZeroMQ's own, the nursery's pipes, and the files being written
+SPARE_DESCRIPTORS = 22  # ZeroMQ's own, the nursery's pipes, and the files being written
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _WAY_OUT = "Use --engine inprocess, which gives the same grants in one process"
 
@@ -38,7 +38,7 @@ def reserve_descriptors(agents: int) -> None:
         return
     import resource
 
-    needed = agents + _SPARE_DESCRIPTORS
+    needed = agents + SPARE_DESCRIPTORS
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     if hard != resource.RLIM_INFINITY and needed > hard:
         raise InputError(

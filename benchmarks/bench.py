@@ -1,0 +1,134 @@
+"""Measures the bare floor and the product in one run, and prints their ratios. Linux only.
+
+bench.py [small] [drops] [growth] [large]      all four by default, in about five minutes
+"""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import contextlib
+import json
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from statistics import mean, median
+
+import psutil
+from growth import growth
+
+import orchestrator
+
+HERE = Path(__file__).parent
+COMMAND = [sys.executable, "-m", "orchestrator", "run"]
+ALGORITHMS = ("paper", "joint")
+REPEATS = 11
+LARGE_CELL = {
+    "layout.relays": 20,
+    "layout.relay_distance_m": 1500,
+    "layout.cellular_per_relay": 31,
+    "layout.d2d_per_relay": 18,
+    "radio.resource_blocks": 100,
+}
+
+
+def floor(relays: int, ues: int, rbs: int, rounds: int) -> tuple[float, float]:
+    """Seconds from a cold start to ready, and messages per second."""
+    started_s = time.perf_counter()
+    command = [sys.executable, HERE / "floor.py", *map(str, (relays, ues, rbs, rounds))]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        process.stdout.readline()
+        return time.perf_counter() - started_s, float(process.stdout.readline())
+
+
+def timed(*arguments: str) -> tuple[float, str]:
+    started_s = time.perf_counter()
+    done = subprocess.run([*COMMAND, *arguments], stdout=subprocess.PIPE, text=True, check=True)
+    return time.perf_counter() - started_s, done.stdout
+
+
+def message_rate(*results: dict) -> float:
+    sent = sum(agent["sent"] for result in results for agent in result["agents"])
+    return sent / sum(result["timing"]["iterate_s"] for result in results)
+
+
+def small() -> None:
+    print(f"27 agents, {REPEATS} seeds, floor and product in turn")
+    floors, colds_s, results = [], [], {algorithm: [] for algorithm in ALGORITHMS}
+    for seed in map(str, range(REPEATS)):
+        floors.append(floor(3, 8, 13, 200))
+        colds_s.append(timed("--seed", seed)[0])
+        for algorithm in ALGORITHMS:
+            results[algorithm].append(
+                json.loads(timed("--seed", seed, "--algorithm", algorithm, "--json")[1])
+            )
+    startup_s, floor_rate = map(median, zip(*floors, strict=True))
+    print(f"  floor  {floor_rate:8,.0f} messages/s, ready in {startup_s:.2f} s")
+    for algorithm in ALGORITHMS:
+        rate = message_rate(*results[algorithm])
+        print(f"  {algorithm}  {rate:8,.0f} messages/s, {rate / floor_rate:.0%} of the floor")
+    print(
+        f"  a cold run takes {median(colds_s):.2f} s, {median(colds_s) / startup_s:.1f} times the floor's start-up"
+    )
+
+
+def drops() -> None:
+    print("In-process Table III drops, 100 seeds on one core")
+    for algorithm in ALGORITHMS:
+        started_s = time.perf_counter()
+        for seed in range(100):
+            orchestrator.run(algorithm=algorithm, engine="inprocess", seed=seed)
+        print(f"  {algorithm}  {100 / (time.perf_counter() - started_s):.1f} drops/s")
+
+
+def large_run(algorithm: str, watch_memory: bool) -> tuple[dict, list[int]]:
+    """The result, and each agent's largest proportional set size in bytes. Watching slows the run."""
+    with tempfile.TemporaryDirectory() as folder:
+        settings = [f"--set={key}={value}" for key, value in LARGE_CELL.items()]
+        process = subprocess.Popen(
+            [*COMMAND, "--algorithm", algorithm, "--out", folder, "--no-report", *settings],
+            stdout=subprocess.DEVNULL,
+            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (1024, 1024)),
+        )
+        agents_file, sizes = Path(folder, "agents.json"), {}
+        while process.poll() is None:
+            if watch_memory and agents_file.exists():
+                sweep = {}
+                with contextlib.suppress(psutil.Error):
+                    for agent in json.loads(agents_file.read_text()):
+                        sweep[agent["pid"]] = psutil.Process(agent["pid"]).memory_full_info().pss
+                    if not Path(
+                        folder, "result.json"
+                    ).exists():  # leavers hand their shared pages to the rest
+                        sizes = {pid: max(size, sizes.get(pid, 0)) for pid, size in sweep.items()}
+            time.sleep(1)
+        return json.loads(Path(folder, "result.json").read_text()), list(sizes.values())
+
+
+def large() -> None:
+    print("1,000 agents under a limit of 1,024 descriptors")
+    startup_s, floor_rate = floor(20, 49, 100, 100)
+    print(f"  floor  {floor_rate:8,.0f} messages/s, ready in {startup_s:.1f} s")
+    for algorithm in ALGORITHMS:
+        result, _ = large_run(algorithm, watch_memory=False)
+        _, sizes = large_run(algorithm, watch_memory=True)
+        rate, timing = message_rate(result), result["timing"]
+        print(
+            f"  {algorithm}  {rate:8,.0f} messages/s, {rate / floor_rate:.0%} of the floor; "
+            f"ready in {timing['startup_s']:.1f} s, iterates for {timing['iterate_s']:.1f} s\n"
+            f"         {result['status']}, {sum(agent['lost'] for agent in result['agents'])} lost, "
+            f"{sum(flow['floor_met'] for flow in result['flows'])} floors, {result['sum_rate_bps'] / 1e6:.0f} Mbit/s; "
+            f"{mean(sizes) / 1e6:.1f} MB a process, {max(sizes) / 1e6:.1f} MB at most"
+        )
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (small, drops, growth, large)}
+    if not set(sys.argv[1:]) <= set(parts):
+        sys.exit(__doc__)
+    sys.stdout.reconfigure(line_buffering=True)
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -1,0 +1,78 @@
+"""The yardstick: bare processes that only bounce a msgpack vector over ZeroMQ.
+
+    floor.py RELAYS UES_PER_RELAY RBS ROUNDS
+
+Prints "ready" once every process has made one round trip, and then the messages per second.
+"""
+
+import os
+import signal
+import sys
+import time
+
+import msgpack
+import numpy as np
+import zmq
+
+
+def bounced(data: bytes) -> bytes:
+    name, vector = msgpack.unpackb(data)
+    return msgpack.packb([name, np.frombuffer(vector).tobytes()])
+
+
+def relay(port_pipe: int, messages: int) -> None:
+    socket = zmq.Context().socket(zmq.ROUTER)
+    os.write(port_pipe, socket.bind_to_random_port("tcp://127.0.0.1").to_bytes(2))
+    more = int(zmq.SNDMORE)
+    for _ in range(messages):
+        route, data = socket.recv(), socket.recv()
+        socket.send(route, more)
+        socket.send(bounced(data))
+
+
+def ue(port: int, rbs: int, rounds: int, tell_pipe: int, go_pipe: int) -> None:
+    socket = zmq.Context().socket(zmq.DEALER)
+    socket.connect(f"tcp://127.0.0.1:{port}")
+    data = msgpack.packb(["psi", np.zeros(rbs).tobytes()])
+    for count in (1, rounds):
+        for _ in range(count):
+            socket.send(data)
+            data = bounced(socket.recv())
+        os.write(tell_pipe, b".")
+        os.read(go_pipe, 1)
+
+
+def fork(work, *arguments) -> int:
+    if pid := os.fork():
+        return pid
+    work(*arguments)
+    time.sleep(3600)  # the parent ends it, once the clock has stopped
+    os._exit(0)
+
+
+def main(relays: int, ues: int, rbs: int, rounds: int) -> None:
+    (hear, tell), (wait, go) = os.pipe(), os.pipe()
+
+    def hear_from_every_ue() -> None:
+        for _ in range(relays * ues):
+            os.read(hear, 1)
+
+    pids = []
+    try:
+        pids += [fork(relay, tell, ues * (rounds + 1)) for _ in range(relays)]
+        for port in [int.from_bytes(os.read(hear, 2)) for _ in range(relays)]:
+            pids += [fork(ue, port, rbs, rounds, tell, wait) for _ in range(ues)]
+        hear_from_every_ue()
+        print("ready", flush=True)
+        started_s = time.perf_counter()
+        os.write(go, bytes(relays * ues))
+        hear_from_every_ue()
+        print(2 * relays * ues * rounds / (time.perf_counter() - started_s))
+    finally:
+        for pid in pids:
+            os.kill(pid, signal.SIGKILL)
+            os.waitpid(pid, 0)
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

@@ -1,0 +1,20 @@
+import numpy as np
+import pytest
+
+import orchestrator
+
+
+def test_run_returns_arrays_by_flow_and_rb(tmp_path):
+    path = orchestrator.drop(out=str(tmp_path), seed=np.int64(2), settings={"radio.resource_blocks": 9})
+    result = orchestrator.run(str(path), algorithm="joint", engine="inprocess")
+    assert isinstance(result, orchestrator.Result)
+    assert result.ue_power_w.shape == result.relay_power_w.shape == (24, 9)
+    assert result.rate_bps.shape == result.delay_s.shape == (len(result.flow_ids),)
+    assert np.array_equal(result.floor_met, result.rate_bps >= result.required_bps)
+    assert result.believed_rate_bps.shape == (result.iterations + 1,)
+
+
+@pytest.mark.parametrize("arguments", [{"engine": "threads"}, {"seed": 1.5}, {"settings": {"radio.rbs": 4}}])
+def test_bad_input_is_an_input_error(arguments):
+    with pytest.raises(orchestrator.InputError):
+        orchestrator.run(**arguments)

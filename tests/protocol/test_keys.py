@@ -1,0 +1,24 @@
+import pytest
+
+from protocol.keys import KeyFileError, key_path, load_keys, make_keys, save_keys
+
+
+@pytest.mark.parametrize("name", ["cue-0", "..", "a/b", "Zoë $HOME", "基地局" * 33])
+def test_keys_come_back_and_are_private_whatever_the_name(tmp_path, name):
+    keys, _ = make_keys({name: ["peer"], "peer": [name]})
+    save_keys(tmp_path / "keys", keys)
+    assert load_keys(tmp_path / "keys", name) == keys
+    assert key_path(tmp_path / "keys", name).resolve().parent.parent == tmp_path / "keys"
+    assert all(path.stat().st_mode & 0o077 == 0 for path in tmp_path.rglob("*"))
+    assert keys.secret_key not in repr(keys)
+
+
+@pytest.mark.parametrize(
+    "spoil", [lambda text: text[:50], lambda text: text.replace('"a"', '"b"'), lambda _: "[]"]
+)
+def test_a_spoiled_or_foreign_key_file_is_named(tmp_path, spoil):
+    save_keys(tmp_path, make_keys({"a": []})[0])
+    path = key_path(tmp_path, "a")
+    path.write_text(spoil(path.read_text()))
+    with pytest.raises(KeyFileError, match="not the key file of 'a'"):
+        load_keys(tmp_path, "a")
