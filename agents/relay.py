@@ -107,11 +107,11 @@ class Relay(Agent):
         for number, peer in peers.items():
             if peer.gone:
                 continue
-            _, _, _, iteration, message = endpoint.read(peer)
+            envelope = endpoint.read(peer)
             if peer.link == "x2":  # relays that iterated apart go on from the furthest count
-                endpoint.iteration = max(endpoint.iteration, iteration)
-            if isinstance(message, kind):
-                messages[number] = message
+                endpoint.iteration = max(endpoint.iteration, envelope.iteration)
+            if isinstance(envelope.message, kind):
+                messages[number] = envelope.message
             else:
                 endpoint.codec.dropped["unexpected"] += 1
         return messages

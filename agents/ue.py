@@ -28,7 +28,8 @@ class Ue(Agent):
             yield (relay,)
             if relay.gone:
                 return
-            _, _, _, endpoint.iteration, message = endpoint.read(relay)
+            envelope = endpoint.read(relay)
+            endpoint.iteration, message = envelope.iteration, envelope.message
             if type(message) is Grant:
                 self._granted_power_w = message.ue_power_w
                 return

@@ -70,9 +70,8 @@ def small() -> None:
     for algorithm in ALGORITHMS:
         rate = message_rate(*results[algorithm])
         print(f"  {algorithm}  {rate:8,.0f} messages/s, {rate / floor_rate:.0%} of the floor")
-    print(
-        f"  a cold run takes {median(colds_s):.2f} s, {median(colds_s) / startup_s:.1f} times the floor's start-up"
-    )
+    cold_s = median(colds_s)
+    print(f"  a cold run takes {cold_s:.2f} s, {cold_s / startup_s:.1f} times the floor's start-up")
 
 
 def drops() -> None:
@@ -120,7 +119,8 @@ def large() -> None:
             f"  {algorithm}  {rate:8,.0f} messages/s, {rate / floor_rate:.0%} of the floor; "
             f"ready in {timing['startup_s']:.1f} s, iterates for {timing['iterate_s']:.1f} s\n"
             f"         {result['status']}, {sum(agent['lost'] for agent in result['agents'])} lost, "
-            f"{sum(flow['floor_met'] for flow in result['flows'])} floors, {result['sum_rate_bps'] / 1e6:.0f} Mbit/s; "
+            f"{sum(flow['floor_met'] for flow in result['flows'])} floors, "
+            f"{result['sum_rate_bps'] / 1e6:.0f} Mbit/s; "
             f"{mean(sizes) / 1e6:.1f} MB a process, {max(sizes) / 1e6:.1f} MB at most"
         )
 

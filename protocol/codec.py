@@ -2,8 +2,10 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from functools import cache
-from typing import Any, NamedTuple
+from operator import call
+from typing import Any
 
 import msgpack
 
@@ -13,10 +15,10 @@ VERSION = 1
 MAX_MESSAGE_BYTES = 16 * 2**20
 _MAX_ITEMS = 2**20
 _MAX_ITERATION = 10**7
-_HEADER_ITEMS = 7
 
 
-class Envelope(NamedTuple):
+@dataclass(slots=True)
+class Envelope:
     sender: str
     seq: int
     ack: int
@@ -52,24 +54,25 @@ class Codec:
                 return self._drop("malformed")
             if items[0] != VERSION:
                 return self._drop("wrong-version")
-            envelope = self._read(items)
+            _, run, sender, seq, ack, iteration, name, *fields = items
+            kind, unpackers = self._readers[name]
+            if not (
+                type(sender) is str
+                and type(seq) is type(ack) is type(iteration) is int
+                and seq >= 0
+                and ack >= 0
+                and 0 <= iteration <= _MAX_ITERATION
+                and len(fields) == len(unpackers)
+            ):
+                return self._drop("malformed")
+            message = kind(*map(call, unpackers, fields))
         except (ValueError, TypeError, LookupError):
             return self._drop("malformed")
-        if items[1] != self.run:
+        if run != self.run:
             return self._drop("stale")
-        if proven_sender is not None and proven_sender != envelope.sender:
+        if proven_sender is not None and proven_sender != sender:
             return self._drop("impostor")
-        return envelope
-
-    def _read(self, items: list[Any]) -> Envelope:
-        _, _, sender, seq, ack, iteration, name = items[:_HEADER_ITEMS]
-        if not (type(sender) is str and type(seq) is type(ack) is type(iteration) is int):
-            raise ValueError("a header field has the wrong type")
-        if seq < 0 or ack < 0 or not 0 <= iteration <= _MAX_ITERATION:
-            raise ValueError("a header field is out of range")
-        kind, unpackers = self._readers[name]
-        values = [unpack(item) for unpack, item in zip(unpackers, items[_HEADER_ITEMS:], strict=True)]
-        return Envelope(sender, seq, ack, iteration, kind(*values))
+        return Envelope(sender, seq, ack, iteration, message)
 
     def _drop(self, reason: str) -> Envelope | None:
         self.dropped[reason] += 1

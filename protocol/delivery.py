@@ -65,13 +65,13 @@ class Endpoint:
 
     def accept(self, envelope: Envelope) -> Peer | None:
         """File an arrival, and return the peer that it came from."""
-        sender, seq, ack, _, message = envelope
-        peer = self.peers.get(sender)
+        seq, message = envelope.seq, envelope.message
+        peer = self.peers.get(envelope.sender)
         if peer is None:
             self.codec.dropped["stranger"] += 1
             return None
         peer.unanswered = 0
-        while peer.unacknowledged and peer.unacknowledged[0][0] <= ack:
+        while peer.unacknowledged and peer.unacknowledged[0][0] <= envelope.ack:
             peer.unacknowledged.popleft()
         if type(message) is Probe:
             self._answer_probe(peer)

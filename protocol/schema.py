@@ -1,4 +1,4 @@
-"""How a message type is declared: a frozen dataclass whose annotations are its wire format.
+"""How a message type is declared: a dataclass whose annotations are its wire format.
 
     class Psi(Message, type="psi", phase="rb", carrier="SR"):
         psi_bps: Vector
@@ -48,7 +48,7 @@ class Message:
 
     def __init_subclass__(cls, *, type: str, phase: str, carrier: str, opens_iteration: bool = False) -> None:
         cls.type, cls.phase, cls.carrier, cls.opens_iteration = type, phase, carrier, opens_iteration
-        dataclass(frozen=True, eq=False)(cls)
+        dataclass(eq=False)(cls)  # frozen for mypy only: freezing doubles the cost of making one
 
 
 def field_types(kind: type[Any]) -> dict[str, Any]:
@@ -96,9 +96,11 @@ def _array_unpacker(shape: tuple[int, ...]) -> Convert:
     def unpack(data: Any) -> NDArray[np.float64]:
         if type(data) is not bytes:
             raise ValueError("expected bytes")
-        array = np.frombuffer(data, _WIRE_FLOAT)
-        if b"\0" in np.isfinite(array).tobytes():  # on short vectors, a third of the cost of .all()
+        # The top byte of a double shows a NaN, an infinity or anything past 5e303, far faster than numpy.
+        tops = data[7::8]
+        if 0x7F in tops or 0xFF in tops:
             raise ValueError("expected finite numbers")
+        array = np.frombuffer(data, _WIRE_FLOAT)
         return array if array.shape == shape else array.reshape(shape)
 
     return unpack

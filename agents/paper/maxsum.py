@@ -25,12 +25,13 @@ def psi(
     kth = ranked[-kappa]
     rival = np.where(worth >= kth, ranked[-kappa - 1], kth)
     if omega == 1:
-        message = rate - rival
+        message: Floats = rate - rival
     else:
         sign = -1 if printed_psi is None else 1
         message = rate - omega * rival + sign * (1 - omega) * (rate + psi_tilde)
-    bounded: Floats = np.minimum(np.maximum(message, -CERTAIN_BPS), CERTAIN_BPS)
-    return bounded
+    if ranked[-1] - ranked[0] > CERTAIN_BPS or omega != 1:
+        message = np.minimum(np.maximum(message, -CERTAIN_BPS), CERTAIN_BPS)
+    return message
 
 
 def psi_tilde(psi: Floats, omega: float, idle_rbs: bool = True) -> Floats:

@@ -29,6 +29,7 @@ class PowerControl:
         self._group = holder + 1  # sums an RB's figure over its holder's RBs, the idle ones apart
         self._held = self._over_holder(np.ones(len(holder)))
         self._target_bps = per_rb(flows.required_bps[ues]) * (1 + self._options.floor_margin)
+        self._target_sinr = radio.sinr_for(self._target_bps / self._held)
         self._share_w = np.where(holder != IDLE, radio.ue_power_w / self._held, 0.0)
         self._ue_limit_w = np.minimum(self._share_w, per_rb(flows.ue_cap_w[ues, rbs]))
         self._fallback_w = 10 ** (self._options.fallback_power_dbm / 10 - 3)
@@ -58,9 +59,12 @@ class PowerControl:
         limit_w = self._limit_w()
         ue_power_w = limit_w if self._options.power == "max-rate" else self._toward_target_w(limit_w)
         relay_power_w = ue_power_w * self._first / self._second
-        before, after = np.array([[self.ue_power_w, self.relay_power_w], [ue_power_w, relay_power_w]])
+        moved = self._differ(self.ue_power_w, ue_power_w) or self._differ(self.relay_power_w, relay_power_w)
         self.ue_power_w, self.relay_power_w = ue_power_w, relay_power_w
-        return bool((np.abs(after - before) > self._options.power_tolerance * before).any())
+        return moved
+
+    def _differ(self, before_w: Floats, after_w: Floats) -> bool:
+        return bool(np.count_nonzero(np.abs(after_w - before_w) > self._options.power_tolerance * before_w))
 
     def _limit_w(self) -> Floats:
         """Eq. 39, with the UE's share of its budget and the relay's."""
@@ -73,13 +77,14 @@ class PowerControl:
         rate_bps = self._over_holder(radio.rate_bps(self.ue_power_w * self._first))
         if options.efficiency_exponents:
             present = np.maximum(radio.sinr_for(rate_bps / self._held), LEAST_GAIN)
-            factor = radio.sinr_for(self._target_bps / self._held) / present
+            factor = self._target_sinr / present
         else:  # (2^Q - 1) / (2^R - 1) with Q and R in bit/s, as far as a float reaches
             factor = np.exp2(np.clip(self._target_bps - rate_bps, -200, 200))
         wanted_w = factor * self.ue_power_w
         falls_back = wanted_w > self._share_w
         if options.fallback_limit:
-            self._fallbacks += self._over_holder(falls_back) > 0
+            if np.count_nonzero(falls_back):
+                self._fallbacks += self._over_holder(falls_back) > 0
             falls_back |= self._fallbacks >= options.fallback_limit
         if options.clip_to_caps:
             wanted_w = np.minimum(wanted_w, limit_w)

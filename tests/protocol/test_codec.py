@@ -32,7 +32,7 @@ def test_the_wire_format_is_the_documented_one():
 def test_arrays_come_back_bit_for_bit_in_their_shape():
     gain = np.random.default_rng(0).random((2, 3)).T  # not contiguous
     envelope = codec().decode(codec().encode(UeCsi(128e3, gain, np.empty(0)), 1, 0, 4))
-    assert envelope[:4] == ("relay", 1, 0, 4)
+    assert (envelope.sender, envelope.seq, envelope.ack, envelope.iteration) == ("relay", 1, 0, 4)
     assert np.array_equal(envelope.message.uplink_gain, gain)
     assert envelope.message.downlink_gain.shape == (0,)
 

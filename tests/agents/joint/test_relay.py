@@ -87,8 +87,10 @@ def test_message_counts_follow_the_documented_formula():
     assert sent == {
         **dict.fromkeys(("csi", "seek", "grant"), flows),
         **dict.fromkeys(("enb_csi", "members", "candidates", "shares"), pairs),
-        **{"psi": flows * rounds, "psi_tilde": flows * (rounds - 1)},
-        **{"x2_psi": pairs * rounds, "x2_psi_tilde": pairs * (rounds - 1)},
+        "psi": flows * rounds,
+        "psi_tilde": flows * (rounds - 1),
+        "x2_psi": pairs * rounds,
+        "x2_psi_tilde": pairs * (rounds - 1),
     }
 
 
