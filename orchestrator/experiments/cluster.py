@@ -25,6 +25,7 @@ def on_cluster(
         raise InputError("--scheduler needs Dask. Install it: pip install 'd2d-swarm[dask]'.") from None
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # it logs what is reported below
     try:
+        distributed.comm.get_address_host_port(address)  # Client hangs on a malformed one
         client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(

@@ -69,4 +69,6 @@ def _cell(line: Row, name: str, gap: str) -> str:
         return IMPOSSIBLE if line["note"].startswith(IMPOSSIBLE) else "n/a"
     _, scale, decimals = METRICS[name]
     numbers = [number for number in (line[name], line[f"{name}_ci95"]) if number is not None]
+    if numbers and 0 < numbers[0] * scale < 10**-decimals:  # small is not zero
+        return f"{gap}± ".join(f"{number * scale:.1g}" for number in numbers)
     return f"{gap}± ".join(f"{number * scale:,.{decimals}f}" for number in numbers) or "-"

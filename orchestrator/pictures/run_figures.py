@@ -45,11 +45,13 @@ def cell_map(result: Result, at_m: Mapping[str, tuple[float, float]]) -> Figure:
         ("eNB", [cell.enb], "^", style.BLACK, "white", 110),
     ):
         if points_m := [at_m[name] for name in names if name in at_m]:
-            paint = {"facecolors": face, "edgecolors": edge, "linewidths": 0.8}
-            axes.scatter(*zip(*points_m, strict=True), size, marker=marker, label=label, zorder=2, **paint)
+            x_m, y_m = zip(*points_m, strict=True)
+            axes.scatter(
+                x_m, y_m, size, marker=marker, facecolors=face, edgecolors=edge, lw=0.8, label=label, zorder=2
+            )
     if len(cell.relays) <= _MOST_NAMED_RELAYS:
         for index, relay in enumerate(cell.relays):
-            axes.text(*at_m[relay], index, size=6, color="white", ha="center", va="center_baseline")
+            axes.text(*at_m[relay], str(index), size=6, color="white", ha="center", va="center_baseline")
     axes.set_aspect("equal", adjustable="datalim")
     axes.set(xlabel="x (m)", ylabel="y (m)")
     legend_below(figure, 3)

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from orchestrator.experiments.metrics import IMPOSSIBLE, METRICS, Row
-from orchestrator.experiments.schemes import bounded_by
+from orchestrator.experiments.schemes import POWER_RULES, bounded_by
 from orchestrator.experiments.tables import as_typed
 from orchestrator.pictures.curves import curve, distinct, mark_missing, numbers, where
 from orchestrator.pictures.style import legend_below, look, panels, short, styled
@@ -59,11 +59,14 @@ def _panel(axes: Axes, rows: Sequence[Row], key: str, metric: str) -> None:
         own = [row | {"x": x_of[row[key]] + shift} for row in where(rows, scheme=scheme)]
         style = look(scheme, schemes)
         style["label"] = f"{scheme} (frozen interference)" if bounded_by(scheme) else scheme
+        if scheme in POWER_RULES:  # its messages on the air are paper's, whose line it would hide
+            style |= {"linestyle": "--", "markerfacecolor": "none", "markersize": 7}
         if is_numeric and sum(row[metric] is not None for row in own) > 1:
             curve(axes, own, "x", metric, scale, **style)
         else:  # a line between words would mean nothing, and one point has no band
             means, half = numbers(own, metric) * scale, numbers(own, f"{metric}_ci95") * scale
-            axes.errorbar(numbers(own, "x"), means, half, linestyle="none", capsize=2, **style)
+            style["linestyle"] = "none"
+            axes.errorbar(numbers(own, "x"), means, half, capsize=2, **style)
     for value in distinct([row for row in rows if str(row["note"]).startswith(IMPOSSIBLE)], key):
         mark_missing(axes, x_of[value], IMPOSSIBLE)
     axes.update_datalim([(x, 0) for x in x_of.values()])

@@ -90,6 +90,12 @@ def test_an_address_where_nobody_listens_is_bad_input(monkeypatch):
             list(in_parallel(abs, [1], Workers(scheduler=f"127.0.0.1:{silent.getsockname()[1]}")))
 
 
+@pytest.mark.parametrize("address", ["foo://127.0.0.1:1", "127.0.0.1:port", "127.0.0.1"])
+def test_a_malformed_address_is_bad_input(address):
+    with pytest.raises(InputError, match="--scheduler"):
+        list(in_parallel(abs, [1], Workers(scheduler=address)))
+
+
 def test_without_dask_the_message_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match=r"d2d-swarm\[dask\]"):
