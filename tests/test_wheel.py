@@ -17,9 +17,7 @@ pytestmark = [pytest.mark.wheel, pytest.mark.timeout(1200)]
 def installed(tmp_path_factory):
     """Runs a command of the new environment, in an empty folder."""
     folder = tmp_path_factory.mktemp("wheel")
-    shutil.copytree(
-        ROOT, folder / "source", ignore=shutil.ignore_patterns(".*", "*.egg-info", "build", "results")
-    )
+    shutil.copytree(ROOT, folder / "source", ignore=shutil.ignore_patterns(".*", "*.egg-info", "build"))
     subprocess.run(
         [sys.executable, "-m", "build", "--outdir", folder / "dist", folder / "source"], check=True
     )
