@@ -90,7 +90,9 @@ class Agent:
     def _advance(self) -> None:
         for wanted in self._program:
             self._paused = wanted is None
-            self._awaited = {peer: None for peer in wanted or () if not (peer.has_next or peer.gone)}
+            for peer in wanted or ():
+                if not (peer.has_next or peer.gone):
+                    self._awaited[peer] = None
             if self._paused or self._awaited:
                 return
         self._paused = False

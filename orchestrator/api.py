@@ -5,6 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Literal
 
+from orchestrator.engines.launcher import Launcher
 from orchestrator.engines.swarm import LocalSwarm
 from orchestrator.errors import InputError
 from orchestrator.results.result import Result
@@ -34,7 +35,10 @@ def run(
     if engine not in ("swarm", "inprocess"):
         raise InputError(f'There is no engine {engine!r}. Choose "swarm" or "inprocess".')
     job = load_job(_path(scenario), settings or {}, algorithm, seed)
-    return run_job(job, LocalSwarm() if engine == "swarm" else None, _path(out), report)
+    if engine == "inprocess":
+        return run_job(job, None, _path(out), report)
+    with Launcher() as launcher:
+        return run_job(job, LocalSwarm(launcher), _path(out), report)
 
 
 def drop(

@@ -79,14 +79,20 @@ class Codec:
         return None
 
 
+def prepare(kinds: Iterable[type]) -> None:
+    """Read these types' annotations now, which is slow, so that processes forked later need not."""
+    for kind in kinds:
+        _writers(kind)
+
+
 @cache
-def _writers(kind: type[Any]) -> list[tuple[str, Convert]]:
+def _writers(kind: type) -> list[tuple[str, Convert]]:
     return [(name, packer(annotation)) for name, annotation in field_types(kind).items()]
 
 
 @cache
 def _readers(
-    kinds: frozenset[type[Message]], sizes: frozenset[tuple[str, int]]
+    kinds: frozenset[Any], sizes: frozenset[tuple[str, int]]
 ) -> Mapping[str, tuple[type[Message], list[Convert]]]:
     if len({kind.type for kind in kinds}) < len(kinds):
         raise TypeError(f"two message types share a name among {sorted(kind.type for kind in kinds)}")

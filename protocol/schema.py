@@ -8,6 +8,7 @@ A field is a bool, int, float or str, a list or str-keyed dict of those, or a fl
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
+from functools import cache
 from typing import (
     Annotated,
     Any,
@@ -51,7 +52,8 @@ class Message:
         dataclass(eq=False)(cls)  # frozen for mypy only: freezing doubles the cost of making one
 
 
-def field_types(kind: type[Any]) -> dict[str, Any]:
+@cache
+def field_types(kind: type) -> dict[str, Any]:
     hints = get_type_hints(kind, include_extras=True)
     return {field.name: hints[field.name] for field in fields(kind)}
 

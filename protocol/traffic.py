@@ -20,9 +20,12 @@ class Traffic:
         self._counts: dict[tuple[int, str, str, str], list[int]] = {}
 
     def add(self, iteration: int, phase: str, link: str, name: str, size: int, messages: int = 1) -> None:
-        counts = self._counts.setdefault((iteration, phase, link, name), [0, 0])
-        counts[0] += messages
-        counts[1] += size
+        key = iteration, phase, link, name
+        if counts := self._counts.get(key):
+            counts[0] += messages
+            counts[1] += size
+        else:
+            self._counts[key] = [messages, size]
 
     def rows(self) -> Iterator[TrafficRow]:
         for key, (messages, size) in sorted(self._counts.items()):

@@ -16,13 +16,16 @@ import traceback
 from collections.abc import Callable
 from typing import Any
 
-import numpy.random  # noqa: F401  # numpy loads it on first use, which would be once in every child
+import numpy as np
 
 from agents.algorithm import load_algorithm
 from agents.log import Log, LogStyle
 from agents.shell.dial import PeerError
 from agents.shell.process import Post, run_agent
-from protocol.addresses import Address
+from protocol.addresses import ANY_LOOPBACK_PORT, Address
+from protocol.codec import prepare
+from protocol.control import TO_AGENT, TO_ORCHESTRATOR
+from protocol.messages import SHARED_MESSAGES
 
 Order = dict[str, Any]
 
@@ -36,7 +39,8 @@ def main() -> None:
     if "name" in order:
         sys.exit(_be_agent(order))
     start = _fork if order["start_method"] == "fork" else _spawn
-    load_algorithm(order["algorithm"])
+    prepare(TO_AGENT + TO_ORCHESTRATOR + SHARED_MESSAGES + load_algorithm(order["algorithm"]).messages)
+    _warm_up()
     if order["log_style"]["verbose"]:
         import structlog  # noqa: F401
     gc.freeze()  # a collection in a child would touch, and so copy, every page that it shares
@@ -54,6 +58,12 @@ def main() -> None:
                 os.kill(pid, getattr(signal, "SIGKILL", signal.SIGTERM))
         for _, reap in children:
             reap()
+
+
+def _warm_up() -> None:
+    """These load modules on first use, which would otherwise be once in every child."""
+    np.unique(np.random.default_rng(0).random(2))
+    ANY_LOOPBACK_PORT.resolved()
 
 
 def _answer(answer: Order) -> None:

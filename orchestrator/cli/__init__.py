@@ -1,5 +1,6 @@
 """The `d2d-swarm` command. Each command imports its work only when it runs, so that --help is quick."""
 
+import gc
 import os
 import sys
 from typing import Annotated
@@ -49,3 +50,5 @@ def main() -> None:
         sys.exit(BAD_INPUT if isinstance(error, InputError) else LOST_AGENT)
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
+    finally:
+        gc.freeze()  # or the interpreter searches every module for garbage on its way out

@@ -1,5 +1,6 @@
 """The commands for one cell on this machine."""
 
+from contextlib import nullcontext
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -42,13 +43,16 @@ def run(
     log_json: options.LogJson = False,
 ) -> None:
     """Allocate one cell, and print its flows and messages."""
-    from orchestrator.engines.swarm import LocalSwarm
-    from orchestrator.runner import load_job, run_job
+    from orchestrator.engines.launcher import Launcher
 
-    job = load_job(scenario, settings or (), algorithm, seed)
-    swarm = LocalSwarm(start_method.value) if start_method else LocalSwarm()
-    style = LogStyle(verbose or log_json, log_json)
-    show(run_job(job, swarm if engine is Engine.swarm else None, out, report, style), as_json)
+    with Launcher(start_method) if engine is Engine.swarm else nullcontext() as launcher:
+        from orchestrator.engines.swarm import LocalSwarm
+        from orchestrator.runner import load_job, run_job
+
+        job = load_job(scenario, settings or (), algorithm, seed)
+        swarm = LocalSwarm(launcher) if launcher else None
+        result = run_job(job, swarm, out, report, LogStyle(verbose or log_json, log_json))
+    show(result, as_json)
 
 
 def drop(

@@ -12,33 +12,45 @@ from pathlib import Path
 import psutil
 
 from agents.log import LogStyle
-from orchestrator.errors import SwarmError
+from orchestrator.errors import InputError, SwarmError
+from orchestrator.interrupts import interrupts_held
 from protocol.addresses import Address
 
 
-def default_start_method() -> str:
-    """Forking without exec is unsafe on macOS and missing on Windows."""
-    return "fork" if sys.platform == "linux" else "spawn"
-
-
 class Launcher:
-    def __init__(self) -> None:
+    """The nursery starts on entry, so a caller that enters early has it import while the caller does."""
+
+    def __init__(self, start_method: str | None = None) -> None:
+        # Forking without exec is unsafe on macOS and missing on Windows.
+        self.start_method = start_method or ("fork" if sys.platform == "linux" else "spawn")
+        if self.start_method == "fork" and not hasattr(os, "fork"):
+            raise InputError("This system cannot fork. Use --start-method spawn.")
+        self._pids: dict[str, int] = {}
+
+    def __enter__(self) -> "Launcher":
         environment = os.environ | {
             "PYTHONPATH": os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path),
             "OPENBLAS_NUM_THREADS": "1",
             "OMP_NUM_THREADS": "1",
             "MALLOC_ARENA_MAX": "1",
         }
-        self._pids: dict[str, int] = {}
+        command = [sys.executable, "-P", "-m", "agents.shell.nursery"]
         try:
-            self._nursery = subprocess.Popen(
-                [sys.executable, "-P", "-m", "agents.shell.nursery"],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                env=environment,
-            )
+            with interrupts_held():
+                self._nursery = subprocess.Popen(
+                    command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment
+                )
         except OSError as error:
             raise SwarmError(f"Could not start the agents: {error}.") from None
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.end()
+
+    def end(self) -> None:
+        """Closing its stdin has the nursery kill and reap every agent."""
+        with contextlib.suppress(OSError), self._nursery:
+            pass
 
     def launch(
         self,
@@ -47,7 +59,6 @@ class Launcher:
         orchestrator: Address,
         token: str,
         algorithm: str,
-        start_method: str,
         wait_s: float,
         log_style: LogStyle,
     ) -> None:
@@ -56,7 +67,7 @@ class Launcher:
             "orchestrator": str(orchestrator),
             "token": token,
             "algorithm": algorithm,
-            "start_method": start_method,
+            "start_method": self.start_method,
             "wait_s": wait_s,
             "log_style": asdict(log_style),
         }
@@ -74,11 +85,6 @@ class Launcher:
         for name, pid in self._pids.items():
             if not _is_running(pid):
                 raise SwarmError(f"The process of {name} died before the swarm was up.")
-
-    def close(self) -> None:
-        """Closing its stdin has the nursery kill and reap every agent."""
-        with contextlib.suppress(OSError), self._nursery:
-            pass
 
 
 def _is_running(pid: int) -> bool:

@@ -9,7 +9,7 @@ from agents.log import Log
 from orchestrator.engines.capacity import check_memory, reserve_descriptors
 from orchestrator.engines.conductor import Conductor
 from orchestrator.engines.control_hub import ControlHub
-from orchestrator.engines.launcher import Launcher, default_start_method
+from orchestrator.engines.launcher import Launcher
 from orchestrator.engines.seeding import RUN_TOKEN_CHARACTERS, role_of
 from protocol.addresses import ANY_LOOPBACK_PORT, Address
 from protocol.control import Seed
@@ -27,28 +27,30 @@ def new_token() -> str:
 class LocalSwarm:
     """A process for each agent, on loopback."""
 
-    start_method: str = default_start_method()
+    launcher: Launcher
 
     def check(self, agents: int) -> None:
-        check_memory(agents, self.start_method)
+        check_memory(agents, self.launcher.start_method)
         reserve_descriptors(agents)
 
     @contextmanager
     def assembled(self, seeds: Mapping[str, Seed], log: Log) -> Iterator[Conductor]:
         token, wait_s = new_token(), _LEAST_WAIT_S + _WAIT_S_PER_AGENT * len(seeds)
-        with closing(ControlHub(ANY_LOOPBACK_PORT, token)) as hub, closing(Launcher()) as launcher:
+        with closing(ControlHub(ANY_LOOPBACK_PORT, token)) as hub:
             conductor = Conductor(hub, seeds, log)
-            launcher.launch(
+            self.launcher.launch(
                 {name: role_of(seed) for name, seed in seeds.items()},
                 orchestrator=hub.address,
                 token=token,
                 algorithm=next(iter(seeds.values())).algorithm,
-                start_method=self.start_method,
                 wait_s=wait_s,
                 log_style=log.style,
             )
-            conductor.assemble(wait_s, launcher.check)
-            yield conductor
+            try:
+                conductor.assemble(wait_s, self.launcher.check)
+                yield conductor
+            finally:
+                self.launcher.end()  # before the hub closes, or every agent would wake up to leave
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
 from orchestrator.errors import SwarmError
+from orchestrator.interrupts import interrupts_held
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -70,7 +71,7 @@ def _in_processes(
     waiting, running = iter(items), dict[Future[Value], Item]()
     try:
         while True:
-            with _interrupts_held():  # a worker may start here, and inherits the mask
+            with interrupts_held():  # a worker may start here
                 for item in islice(waiting, _UNDER_WAY_PER_WORKER * count - len(running)):
                     running[pool.submit(work, item)] = item
             if not running:
@@ -96,18 +97,6 @@ def _live_while_open(lifeline: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
     os.dup2(2, 1)  # a plug-in's print() is no part of the results
     threading.Thread(target=watch, daemon=True).start()
-
-
-@contextmanager
-def _interrupts_held() -> Iterator[None]:
-    if sys.platform == "win32":
-        yield
-        return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 @contextmanager
