@@ -3,8 +3,8 @@
 Neither ever blocks on sending. What cannot leave is dropped, and `delivery` repeats it.
 """
 
-import contextlib
-from typing import Any, NamedTuple, TypeAlias
+from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import zmq
 
@@ -22,7 +22,8 @@ _BACKLOG = 4096
 _RECONNECT_MS = 50
 
 
-class Arrival(NamedTuple):
+@dataclass(slots=True)
+class Arrival:
     data: bytes
     route: bytes = b""  # the connection to answer on
     proven_sender: str | None = None  # whose key opened that connection
@@ -59,6 +60,7 @@ class Hub(_Link):
         host = address.resolved().host
         super().__init__(context, zmq.ROUTER, keys)
         self._gate = _start_gate(context, keys) if keys else None
+        self._open_route: bytes | None = None  # of a ZeroMQ message that has more frames to give
         self.socket.curve_server = keys is not None
         self.socket.linger = _LINGER_MS
         self.socket.backlog = _BACKLOG
@@ -72,14 +74,12 @@ class Hub(_Link):
         self.address = Address.parse(self.socket.getsockopt_string(zmq.LAST_ENDPOINT))
 
     def receive(self, timeout_ms: int) -> Arrival | None:
-        route = self._first_frame(timeout_ms)
+        route = self._open_route or self._first_frame(timeout_ms)
         if route is None:
             return None
         frame = self.socket.recv(copy=False)
-        data = frame.bytes
-        while frame.more:  # a message is one frame, so the codec is to see this one as malformed
-            frame, data = self.socket.recv(copy=False), b""
-        return Arrival(data, route, str(frame.get("User-Id")) if self._gate else None)
+        self._open_route = route if frame.more else None
+        return Arrival(frame.bytes, route, str(frame.get("User-Id")) if self._gate else None)
 
     def send(self, route: bytes, data: bytes) -> None:
         self.socket.send(route, _MORE_DONT_WAIT)
@@ -109,9 +109,12 @@ class Line(_Link):
         data = self._first_frame(timeout_ms)
         return None if data is None else Arrival(data)
 
-    def send(self, data: bytes) -> None:
-        with contextlib.suppress(zmq.Again):
-            self.socket.send(data, _DONT_WAIT)
+    def send(self, data: bytes, more: bool = False) -> None:
+        """With `more`, it leaves together with the next, which saves both ends a wake-up."""
+        try:
+            self.socket.send(data, _MORE_DONT_WAIT if more else _DONT_WAIT)
+        except zmq.Again:
+            return
 
 
 def _start_gate(context: Context, keys: Keys) -> Any:

@@ -55,8 +55,8 @@ class Pump:
         return True
 
     def _send(self, parcels: list[Parcel]) -> None:
-        for peer, data in parcels:
+        for following, (peer, data) in enumerate(parcels, 1):
             if peer in self._lines:
-                self._lines[peer].send(data)
+                self._lines[peer].send(data, following < len(parcels) and parcels[following][0] == peer)
             elif peer in self._routes and isinstance(self._inlet, Hub):
                 self._inlet.send(self._routes[peer], data)

@@ -61,11 +61,16 @@ def test_a_connection_without_the_right_keys_carries_nothing(hub, context, keys)
         assert not line.is_up(0)
 
 
-def test_extra_frames_spoil_their_own_message_only(hub, context):
-    with closing(line_to(hub, context, ALICE)) as line:
-        line.socket.send_multipart([b"one", b"two", b"three"])
-        line.send(b"next")
-        assert [hub.receive(LONG_MS).data for _ in range(2)] == [b"", b"next"]
+def test_messages_that_leave_together_arrive_one_by_one_under_their_senders_name(hub, context):
+    with closing(line_to(hub, context, ALICE)) as alice, closing(line_to(hub, context, BOB)) as bob:
+        for data, more in [(b"one", True), (b"", True), (b"three", False)]:
+            alice.send(data, more)
+        first = hub.receive(LONG_MS)
+        bob.send(b"four")
+        arrivals = [first] + [hub.receive(LONG_MS) for _ in range(3)]
+    assert [arrival.data for arrival in arrivals] == [b"one", b"", b"three", b"four"]
+    assert [arrival.proven_sender for arrival in arrivals] == ["alice"] * 3 + ["bob"]
+    assert [arrival.route == first.route for arrival in arrivals] == [True] * 3 + [False]
 
 
 def test_a_taken_port_is_an_os_error(hub, context):
