@@ -1,5 +1,6 @@
 """The radio constants that every node knows, and the rate formula."""
 
+import math
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -12,8 +13,9 @@ Bools: TypeAlias = NDArray[np.bool_]
 
 # A weaker link counts as this one where a gain divides, so that a dead link makes no NaN.
 LEAST_GAIN = 1e-30
-# No link carries this many bit/s/Hz, and two to its power is still finite.
-_MOST_EFFICIENCY = 100.0
+# No link carries this many nat/s/Hz, and e to its power is still finite.
+_MOST_EFFICIENCY = 70.0
+_TWO_HOP_BITS_PER_NAT = 0.5 / math.log(2)
 
 
 @dataclass(frozen=True)
@@ -27,11 +29,12 @@ class Radio:
 
     def rate_bps(self, sinr: Floats) -> Floats:
         """Eq. 11: the two-hop rate on one RB, in bit/s, for a linear SINR of any shape."""
-        return self.rb_bandwidth_hz / 2 * np.log2(1 + sinr)
+        return self.rb_bandwidth_hz * _TWO_HOP_BITS_PER_NAT * np.log1p(sinr)
 
     def sinr_for(self, rate_bps: Floats) -> Floats:
         """Eq. 11 inverted: the linear SINR that carries `rate_bps` on one RB; any shape."""
-        return np.exp2(np.minimum(rate_bps / (self.rb_bandwidth_hz / 2), _MOST_EFFICIENCY)) - 1
+        efficiency = rate_bps / (self.rb_bandwidth_hz * _TWO_HOP_BITS_PER_NAT)
+        return np.expm1(np.minimum(efficiency, _MOST_EFFICIENCY))
 
     def capped_power_w(self, victim_gain: Floats) -> Floats:
         """Eqs. 8d and 8e: the power, in W, that reaches the cap over a linear gain of any shape."""

@@ -86,20 +86,21 @@ class Relay(Agent):
         )
 
     def _run(self) -> Program[None]:
-        reports = yield from self.collect(UeCsi)
-        enb_gain = np.zeros((self.relay_count, self.radio.resource_blocks))
-        enb_gain[self.index] = self._enb_gain
-        for other, csi in (yield from self.exchange(RelayCsi, lambda _: RelayCsi(self._enb_gain))).items():
-            enb_gain[other] = csi.enb_gain
-        self.flows = flows_from_csi(reports, len(self._ues), enb_gain, self.index, self.radio)
-
+        self.flows = yield from self._learn_flows()
         wanted = yield from self.algorithm.relay(self)
-
         alive = np.array([not peer.gone for peer in self._ues.values()], dtype=np.bool_)
         self._grants = grants = within_limits(wanted, self.radio, self.flows.ue_cap_w, self.cap_w, alive)
         self.converged = grants.converged
         for ue in self._ues:
             self.tell(ue, Grant(np.where(grants.holder == ue, grants.ue_power_w, 0.0)))
+
+    def _learn_flows(self) -> Program[Flows]:
+        reports = yield from self.collect(UeCsi)
+        enb_gain = np.zeros((self.relay_count, self.radio.resource_blocks))
+        enb_gain[self.index] = self._enb_gain
+        for other, csi in (yield from self.exchange(RelayCsi, lambda _: RelayCsi(self._enb_gain))).items():
+            enb_gain[other] = csi.enb_gain
+        return flows_from_csi(reports, len(self._ues), enb_gain, self.index, self.radio)
 
     def _gather(self, kind: type[M], peers: Mapping[int, Peer]) -> Program[dict[int, M]]:
         yield peers.values()

@@ -1,6 +1,6 @@
 """Measures the bare floor and the product in one run, and prints their ratios. Linux only.
 
-bench.py [small] [drops] [growth] [large]      all four by default, in about five minutes
+bench.py [small] [drops] [growth] [large]      all four by default, in about ten minutes
 """
 
 import os
@@ -92,19 +92,17 @@ def large_run(algorithm: str, watch_memory: bool) -> tuple[dict, list[int]]:
             stdout=subprocess.DEVNULL,
             preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (1024, 1024)),
         )
-        agents_file, sizes = Path(folder, "agents.json"), {}
+        agents_file, result_file, sizes = Path(folder, "agents.json"), Path(folder, "result.json"), {}
         while process.poll() is None:
             if watch_memory and agents_file.exists():
                 sweep = {}
                 with contextlib.suppress(psutil.Error):
                     for agent in json.loads(agents_file.read_text()):
                         sweep[agent["pid"]] = psutil.Process(agent["pid"]).memory_full_info().pss
-                    if not Path(
-                        folder, "result.json"
-                    ).exists():  # leavers hand their shared pages to the rest
+                    if not result_file.exists():  # leavers hand their shared pages to the rest
                         sizes = {pid: max(size, sizes.get(pid, 0)) for pid, size in sweep.items()}
             time.sleep(1)
-        return json.loads(Path(folder, "result.json").read_text()), list(sizes.values())
+        return json.loads(result_file.read_text()), list(sizes.values())
 
 
 def large() -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 import orchestrator
 
@@ -19,7 +20,7 @@ AXES = {
     ),
     "RBs (8 UEs per relay)": lambda k: (100 * k, {"radio.resource_blocks": 100 * k}),
 }
-MEASURES = ("time (s)", "peak memory (MB)", "bytes per iteration (kB)", "iterations")
+MEASURES = ("time (s)", "peak memory (MB)", "bytes sent (MB)", "iterations")
 STYLES = {"paper": ("#0072B2", "o"), "joint": ("#D55E00", "s")}
 
 
@@ -41,7 +42,7 @@ def measure(algorithm: str, settings: dict) -> list[float]:
     tracemalloc.stop()
     iterations = sum(result.iterations for result in results)
     sent_bytes = sum(row.bytes for result in results for row in result.messages)
-    return [time_s, peak_bytes / 1e6, sent_bytes / iterations / 1e3, iterations / len(SEEDS)]
+    return [time_s, peak_bytes / 1e6, sent_bytes / len(SEEDS) / 1e6, iterations / len(SEEDS)]
 
 
 def growth() -> None:
@@ -60,7 +61,9 @@ def growth() -> None:
                 panel.loglog(sizes, curve[0] * np.array(FACTORS), ":", color="grey", label="linear")
                 panel.set(xlabel=label, ylabel=name)
                 panel.set_xticks(sizes, map(str, sizes))
-                panel.set_xticks([], minor=True)
+                panel.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
+                panel.yaxis.set_major_formatter("{x:g}")
+                panel.minorticks_off()
     legend = dict(zip(*reversed(figure.axes[0].get_legend_handles_labels()), strict=True))
     figure.legend(legend.values(), legend, loc="outside upper center", ncols=3, frameon=False)
     PICTURE.parent.mkdir(exist_ok=True)

@@ -43,7 +43,8 @@ class _Link:
 
     def _first_frame(self, timeout_ms: int) -> bytes | None:
         if timeout_ms != self._timeout_ms:
-            self.socket.rcvtimeo = self._timeout_ms = timeout_ms
+            self._timeout_ms = timeout_ms
+            self.socket.set(zmq.RCVTIMEO, timeout_ms)
         try:
             return self.socket.recv()
         except zmq.Again:

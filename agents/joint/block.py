@@ -35,7 +35,7 @@ class Block:
     def open_turn(self, group: list[int], levels: int) -> Floats:
         """The group's table in Σ log2(1 + SINR), with the floors that other groups anchored kept."""
         self._group = group
-        held = np.array([c for relay, c in self._anchored.items() if relay not in group], dtype=np.int64)
+        held = np.array(list(self._anchored.values()), dtype=np.int64)
         self._free = np.concatenate([self._of_relay[relay] for relay in group])
         ends = np.cumsum([len(self._of_relay[relay]) for relay in group] + [0] * (GROUP_SIZE - len(group)))
         sides = np.split(np.arange(len(self._free)), ends[:-1])
@@ -46,21 +46,19 @@ class Block:
     def close_turn(self, anchors: list[int]) -> None:
         """Take an index into the table as the group's choice."""
         self._choice = anchors
-        for relay, at in zip(self._group, anchors, strict=False):
-            self._anchored.pop(relay, None)
-            if at:
-                self._anchored[relay] = int(self._of_relay[relay][at - 1])
-                if self._powers(self._floors()) is None:  # the table rounded in its favour
-                    del self._anchored[relay]
+        added = {relay: at for relay, at in zip(self._group, anchors, strict=False) if at}
+        self._anchored |= {relay: int(self._of_relay[relay][at - 1]) for relay, at in added.items()}
+        while added and self._powers(self._floors()) is None:  # the table rounded in their favour
+            del self._anchored[added.popitem()[0]]
 
     def shares(self) -> tuple[dict[int, tuple[int, bool, float, float]], float]:
         """By relay: its candidate, whether that is anchored, and both powers in W. Then Σ log2(1 + SINR)."""
         floors = self._floors()
         entry = {int(self._free[c]): sinr for c, sinr in self._table.best_entry(self._choice).items()}
-        starts = [floors | {c: max(sinr, floors.get(c, 0.0)) for c, sinr in entry.items() if sinr > 0}]
-        if len(self._of_relay) > GROUP_SIZE or self._powers(starts[0]) is None:
-            starts.append(floors)
-        feasible = [start for start in starts if self._powers(start) is not None]
+        tabled = floors | {c: max(sinr, floors.get(c, 0.0)) for c, sinr in entry.items() if sinr > 0}
+        feasible = [] if self._powers(tabled) is None else [tabled]
+        if len(self._of_relay) > GROUP_SIZE or not feasible:
+            feasible.append(floors)
         options = [self._raised(start) for start in feasible] + feasible
         options.sort(key=lambda option: -_efficiency(option))
         sinrs, power_w = next(
@@ -90,7 +88,9 @@ class Block:
         sinr[list(start)] = list(start.values())
         if not len(sinr):
             return {}
-        promise = np.where(sinr > 0, np.inf, self._coupling.highest_sinr(sinr))
+        promise = sinr
+        if np.count_nonzero(sinr) < len(self._of_relay):
+            promise = np.where(sinr > 0, np.inf, self._coupling.highest_sinr(sinr))
         chosen: Ints = np.array([own[promise[own].argmax()] for own in self._of_relay.values() if len(own)])
         coupling, sinr = self._coupling.among(chosen), sinr[chosen]
         for stride in [0.5] * 2 * (len(chosen) - 1) + [1.0] * len(chosen):

@@ -10,18 +10,20 @@ NEVER_BPS = -1e15  # for an anchor that cannot be had
 def psi(weight: Floats, psi_tilde: Floats, kappa: int, penalty_bps: float) -> Floats:
     """A UE's message for each RB, (N,). Its factor takes exactly κ anchors, or none at a penalty."""
     worth = weight + psi_tilde
-    ranked = worth.copy()
-    ranked.sort()
-    kth = ranked[-kappa]
-    next_best = ranked[-kappa - 1] if kappa < len(worth) else NEVER_BPS
+    order = worth.argsort()
+    best, kth = order[-kappa:], worth[order[-kappa]]
+    next_best = worth[order[-kappa - 1]] if kappa < len(worth) else NEVER_BPS
     # Eq. 32 while the UE still expects its floor; past that, what RB n must make up for the penalty.
-    rival = np.where(worth >= kth, next_best, kth)
+    rival = np.empty(len(worth))
     if kappa == 1:
-        message: Floats = weight - np.maximum(rival, -penalty_bps)
+        rival.fill(max(kth, -penalty_bps))
+        rival[best] = max(next_best, -penalty_bps)
     else:
-        others = ranked[-kappa:].sum() - np.maximum(worth, kth)
-        message = weight - np.maximum(rival, -penalty_bps - others)
-    return message
+        rival.fill(kth)
+        rival[best] = next_best
+        others = worth[best].sum() - np.maximum(worth, kth)
+        np.maximum(rival, -penalty_bps - others, out=rival)
+    return weight - rival
 
 
 def psi_tilde(tables: Floats, psis: list[Floats]) -> tuple[list[Floats], Ints]:
@@ -31,7 +33,8 @@ def psi_tilde(tables: Floats, psis: list[Floats]) -> tuple[list[Floats], Ints]:
     best without, less its own ψ.
     """
     first, second, third = (np.concatenate([np.zeros((len(psi), 1)), psi], axis=1) for psi in psis)
-    total = tables + first[:, :, None, None] + second[:, None, :, None] + third[:, None, None, :]
+    total = tables + (second[:, :, None] + third[:, None, :])[:, None]
+    total += first[:, :, None, None]
     over_first = total.max(axis=1)
     marginals = (total.reshape(*first.shape, -1).max(axis=2), over_first.max(axis=2), over_first.max(axis=1))
     messages = []

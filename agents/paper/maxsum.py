@@ -20,16 +20,16 @@ def psi(
         return np.full(len(rate), CERTAIN_BPS if kappa > 0 else -CERTAIN_BPS)
     worth = rate + (psi_tilde if printed_psi is None else printed_psi)
     # Leaving n out, the κ-th largest is the (κ+1)-th of all if n is among the first κ, else the κ-th.
-    ranked = worth.copy()
-    ranked.sort()
-    kth = ranked[-kappa]
-    rival = np.where(worth >= kth, ranked[-kappa - 1], kth)
+    order = worth.argsort()
+    rival = np.empty(len(rate))
+    rival.fill(worth[order[-kappa]])
+    rival[order[-kappa:]] = worth[order[-kappa - 1]]
     if omega == 1:
         message: Floats = rate - rival
     else:
         sign = -1 if printed_psi is None else 1
         message = rate - omega * rival + sign * (1 - omega) * (rate + psi_tilde)
-    if ranked[-1] - ranked[0] > CERTAIN_BPS or omega != 1:
+    if worth[order[-1]] - worth[order[0]] > CERTAIN_BPS or omega != 1:
         message = np.minimum(np.maximum(message, -CERTAIN_BPS), CERTAIN_BPS)
     return message
 

@@ -34,16 +34,17 @@ class PowerControl:
         self._ue_limit_w = np.minimum(self._share_w, per_rb(flows.ue_cap_w[ues, rbs]))
         self._fallback_w = 10 ** (self._options.fallback_power_dbm / 10 - 3)
         self._fallbacks = np.zeros(len(holder))
+        self._stays_back = np.zeros(len(holder), dtype=np.bool_)
 
         self.listen()
-        self.ue_power_w = np.minimum(start_w, self._limit_w())
-        self.relay_power_w = self.ue_power_w * self._first / self._second
+        self._transmit(np.minimum(start_w, self._limit_w()))
 
     def listen(self) -> None:
         """Take in the latest interference."""
         self._first, self._second = self._interference.unit_sinr(
             self._relay.index, self._uplink_gain, self._downlink_gain, self._is_d2d
         )
+        self._relay_per_ue = self._first / self._second
 
     def sum_rate_bps(self) -> float:
         """Eq. 6 over all RBs, at the present powers."""
@@ -52,23 +53,26 @@ class PowerControl:
 
     def report_for(self, other: int, moved: bool) -> Power:
         interference_w = self.ue_power_w * self._uplink_gain[other]
-        return Power(interference_w, self.relay_power_w, self.relay_power_w * self._is_d2d, moved)
+        return Power(interference_w, self.relay_power_w, self._d2d_power_w, moved)
 
     def step(self) -> bool:
         """Update both hops' powers, and say whether any moved."""
-        limit_w = self._limit_w()
-        ue_power_w = limit_w if self._options.power == "max-rate" else self._toward_target_w(limit_w)
-        relay_power_w = ue_power_w * self._first / self._second
-        moved = self._differ(self.ue_power_w, ue_power_w) or self._differ(self.relay_power_w, relay_power_w)
-        self.ue_power_w, self.relay_power_w = ue_power_w, relay_power_w
-        return moved
+        ue_before_w, relay_before_w, limit_w = self.ue_power_w, self.relay_power_w, self._limit_w()
+        self._transmit(limit_w if self._options.power == "max-rate" else self._toward_target_w(limit_w))
+        return self._differ(ue_before_w, self.ue_power_w) or self._differ(relay_before_w, self.relay_power_w)
+
+    def _transmit(self, ue_power_w: Floats) -> None:
+        """The relay's power gives hop 2 the SINR of hop 1."""
+        self.ue_power_w = ue_power_w
+        self.relay_power_w = ue_power_w * self._relay_per_ue
+        self._d2d_power_w = self.relay_power_w * self._is_d2d
 
     def _differ(self, before_w: Floats, after_w: Floats) -> bool:
         return bool(np.count_nonzero(np.abs(after_w - before_w) > self._options.power_tolerance * before_w))
 
     def _limit_w(self) -> Floats:
         """Eq. 39, with the UE's share of its budget and the relay's."""
-        limit_w: Floats = np.minimum(self._ue_limit_w, self._relay.power_limit_w * self._second / self._first)
+        limit_w: Floats = np.minimum(self._ue_limit_w, self._relay.power_limit_w / self._relay_per_ue)
         return limit_w
 
     def _toward_target_w(self, limit_w: Floats) -> Floats:
@@ -80,15 +84,15 @@ class PowerControl:
             factor = self._target_sinr / present
         else:  # (2^Q - 1) / (2^R - 1) with Q and R in bit/s, as far as a float reaches
             factor = np.exp2(np.clip(self._target_bps - rate_bps, -200, 200))
-        wanted_w = factor * self.ue_power_w
+        wanted_w: Floats = factor * self.ue_power_w
         falls_back = wanted_w > self._share_w
-        if options.fallback_limit:
-            if np.count_nonzero(falls_back):
-                self._fallbacks += self._over_holder(falls_back) > 0
-            falls_back |= self._fallbacks >= options.fallback_limit
+        if options.fallback_limit and np.count_nonzero(falls_back):
+            self._fallbacks += self._over_holder(falls_back) > 0
+            self._stays_back = self._fallbacks >= options.fallback_limit
         if options.clip_to_caps:
-            wanted_w = np.minimum(wanted_w, limit_w)
-        return np.where(falls_back, np.minimum(self._fallback_w, limit_w), wanted_w)
+            np.minimum(wanted_w, limit_w, out=wanted_w)
+        np.minimum(self._fallback_w, limit_w, out=wanted_w, where=falls_back | self._stays_back)
+        return wanted_w
 
     def _over_holder(self, values: np.ndarray) -> Floats:
         return np.asarray(np.bincount(self._group, values)[self._group], dtype=np.float64)

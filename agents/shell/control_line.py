@@ -32,6 +32,8 @@ class ControlLine:
             socket.heartbeat_ivl, socket.heartbeat_timeout = _PING_MS, _PING_TIMEOUT_MS
         dial(self._line, ORCHESTRATOR, address, wait_s, self._log)
         self._hang_ups = socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
+        if not self._line.is_up(0):  # it hung up before the monitor could see that
+            raise self._lost()
         self._poller.register(socket, zmq.POLLIN)
         self._poller.register(self._hang_ups, zmq.POLLIN)
 
@@ -49,11 +51,16 @@ class ControlLine:
     def poll(self, timeout_ms: int) -> Message | None:
         """The orchestrator's next message, if one comes in time. Raises PeerError once it is gone."""
         ready = dict(self._poller.poll(timeout_ms))
-        gone = self._hang_ups in ready or not self._line.is_up(0)
+        gone = self._hang_ups in ready
+        if not gone and self._line.socket not in ready:
+            return None
         arrival = self._line.receive(0)
         envelope = self._codec.decode(arrival.data) if arrival else None
         if envelope and isinstance(envelope.message, Refusal):
             raise PeerError(f"The orchestrator refused {self._log.agent}: {envelope.message.reason}")
         if gone and not arrival:
-            raise PeerError(f"{self._log.agent} lost the orchestrator.")
+            raise self._lost()
         return envelope.message if envelope else None
+
+    def _lost(self) -> PeerError:
+        return PeerError(f"{self._log.agent} lost the orchestrator.")
