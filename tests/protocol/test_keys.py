@@ -1,6 +1,9 @@
-import pytest
+import json
 
-from protocol.keys import KeyFileError, key_path, load_keys, make_keys, save_keys
+import pytest
+import zmq
+
+from protocol.keys import KeyFileError, Keys, key_path, load_keys, make_keys, save_keys
 
 
 @pytest.mark.parametrize("name", ["cue-0", "..", "a/b", "Zoë $HOME", "基地局" * 33])
@@ -22,3 +25,11 @@ def test_a_spoiled_or_foreign_key_file_is_named(tmp_path, spoil):
     path.write_text(spoil(path.read_text()))
     with pytest.raises(KeyFileError, match="not the key file of 'a'"):
         load_keys(tmp_path, "a")
+
+
+def test_a_key_file_of_format_1_still_opens(tmp_path):
+    public, secret = (key.decode() for key in zmq.curve_keypair())
+    (tmp_path / "ue%2E1%20a").mkdir()
+    stored = {"format": 1, "id": "ue.1 a", "secret_key": secret, "roster": {"relay-0": public}}
+    (tmp_path / "ue%2E1%20a" / "key.json").write_text(json.dumps(stored))
+    assert load_keys(tmp_path, "ue.1 a") == Keys("ue.1 a", secret, {"relay-0": public})
