@@ -12,7 +12,7 @@ INTERRUPTED = 130
 ScenarioFile = Annotated[
     Path | None,
     Argument(
-        metavar="[SCENARIO]",
+        metavar="SCENARIO",
         show_default=False,
         readable=False,
         help="A TOML scenario, or a result.json to repeat. Without it, the paper's cell.",
