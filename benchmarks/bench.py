@@ -74,13 +74,18 @@ def small() -> None:
     print(f"  a cold run takes {cold_s:.2f} s, {cold_s / startup_s:.1f} times the floor's start-up")
 
 
+def drop_s(algorithm: str, seed: int) -> float:
+    started_s = time.perf_counter()
+    orchestrator.run(algorithm=algorithm, engine="inprocess", seed=seed)
+    return time.perf_counter() - started_s
+
+
 def drops() -> None:
-    print("In-process Table III drops, 100 seeds on one core")
+    print("In-process Table III drops on one core, three passes over 50 seeds")
     for algorithm in ALGORITHMS:
-        started_s = time.perf_counter()
-        for seed in range(100):
-            orchestrator.run(algorithm=algorithm, engine="inprocess", seed=seed)
-        print(f"  {algorithm}  {100 / (time.perf_counter() - started_s):.1f} drops/s")
+        passes_s = [[drop_s(algorithm, seed) for seed in range(50)] for _ in range(3)]
+        mean_s, best_s = mean(map(mean, passes_s)), mean(map(min, *passes_s))
+        print(f"  {algorithm}  {1 / mean_s:.1f} drops/s, {1 / best_s:.1f} by each seed's best pass")
 
 
 def large_run(algorithm: str, watch_memory: bool) -> tuple[dict, list[int]]:

@@ -28,25 +28,30 @@ def relay(port_pipe: int, messages: int) -> None:
         route, data = socket.recv(), socket.recv()
         socket.send(route, more)
         socket.send(bounced(data))
+    signal.pause()
 
 
 def ue(port: int, rbs: int, rounds: int, tell_pipe: int, go_pipe: int) -> None:
     socket = zmq.Context().socket(zmq.DEALER)
     socket.connect(f"tcp://127.0.0.1:{port}")
-    data = msgpack.packb(["psi", np.zeros(rbs).tobytes()])
-    for count in (1, rounds):
+
+    def bounce(count: int) -> None:
+        data = msgpack.packb(["psi", np.zeros(rbs).tobytes()])
         for _ in range(count):
             socket.send(data)
             data = bounced(socket.recv())
         os.write(tell_pipe, b".")
-        os.read(go_pipe, 1)
+
+    bounce(1)
+    os.read(go_pipe, 1)
+    bounce(rounds)
+    signal.pause()  # returning would close the socket while the others are still timed
 
 
 def fork(work, *arguments) -> int:
     if pid := os.fork():
         return pid
-    work(*arguments)
-    time.sleep(3600)  # the parent ends it, once the clock has stopped
+    work(*arguments)  # the parent ends it, once the clock has stopped
     os._exit(0)
 
 
