@@ -8,7 +8,7 @@ import psutil
 
 from orchestrator.errors import InputError
 
-# A little above the proportional set sizes that `make bench` measures.
+# A little above the mean proportional set sizes in docs/performance.md.
 _BYTES_PER_AGENT = {"fork": 8 * 2**20, "spawn": 24 * 2**20}
 SPARE_DESCRIPTORS = 22  # ZeroMQ's own, the nursery's pipes, and the files being written
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
