@@ -22,6 +22,10 @@ ENTRY_POINT_GROUP = "d2d_swarm.algorithms"
 Answer = Callable[[Message], Iterable[Message]]
 
 
+class UnknownAlgorithmError(LookupError):
+    """The name is neither built in nor installed."""
+
+
 @dataclass(frozen=True)
 class NoOptions:
     pass
@@ -41,7 +45,8 @@ def algorithm_names() -> list[str]:
 
 @cache
 def load_algorithm(name: str) -> Algorithm:
-    """Raises KeyError for a name that is neither built in nor installed."""
+    if name not in BUILT_IN and name not in _plug_ins().names:
+        raise UnknownAlgorithmError(name)
     found = import_module(BUILT_IN[name]).ALGORITHM if name in BUILT_IN else _plug_ins()[name].load()
     if not isinstance(found, Algorithm):
         raise TypeError(f"the entry point {name!r} must name an agents.plugin.Algorithm")

@@ -9,10 +9,10 @@ from orchestrator.engines.inprocess import Faults, run_inprocess
 from orchestrator.engines.seeding import make_seeds, role_of
 from orchestrator.engines.swarm import LocalSwarm, RemoteSwarm, new_token
 from orchestrator.errors import InputError
-from orchestrator.files import check_writable, write_files
+from orchestrator.files import write_files
 from orchestrator.radio.cell import Cell
 from orchestrator.results.collect import result_from
-from orchestrator.results.documents import FILES, agents_json, write_result
+from orchestrator.results.documents import agents_json, check_result_folder, write_result
 from orchestrator.results.result import Result
 from orchestrator.scenario import Scenario, build_cell, load_scenario, recorded_run
 from orchestrator.scenario.overrides import Overrides
@@ -57,7 +57,7 @@ def run_job(
     """Without a swarm, the job runs in this process."""
     scenario, log = job.scenario, Log(ORCHESTRATOR, log_style or LogStyle())
     if out:
-        check_writable(out, FILES, scenario.input_files())
+        check_result_folder(out, scenario.input_files())
     if swarm:
         swarm.check(scenario.agent_count)
     cell = build_cell(scenario, job.seed)

@@ -17,6 +17,10 @@ _MAX_ITEMS = 2**20
 _MAX_ITERATION = 10**7
 
 
+class UnreadableError(ValueError):
+    """An algorithm has sent a message that no receiver would accept."""
+
+
 @dataclass(slots=True)
 class Envelope:
     sender: str
@@ -73,6 +77,21 @@ class Codec:
         if proven_sender is not None and proven_sender != sender:
             return self._drop("impostor")
         return Envelope(sender, seq, ack, iteration, message)
+
+    def check_own(self, data: bytes) -> None:
+        """Raise UnreadableError, naming the cause, if `decode` would drop what `encode` made."""
+        name, *fields = msgpack.unpackb(data, strict_map_key=False)[6:]
+        sent = f"{self.sender} sent {name!r}"
+        if len(data) > MAX_MESSAGE_BYTES:
+            raise UnreadableError(f"{sent} with {len(data):,} bytes. The limit is {MAX_MESSAGE_BYTES:,}.")
+        if name not in self._readers:
+            raise UnreadableError(f"{sent}, which is not among its algorithm's messages. List it there.")
+        kind: type = self._readers[name][0]
+        for field, unpack, value in zip(field_types(kind), self._readers[name][1], fields, strict=True):
+            try:
+                unpack(value)
+            except ValueError as error:
+                raise UnreadableError(f"{sent} with a bad {field}: {error}.") from None
 
     def _drop(self, reason: str) -> Envelope | None:
         self.dropped[reason] += 1

@@ -102,6 +102,7 @@ class Endpoint:
         overdue_s = self.now_s - self._in_flight_s
         overdue = [data for _, sent_s, data in peer.unacknowledged if sent_s <= overdue_s]
         for data in overdue:
+            self.codec.check_own(data)  # or a message that cannot be read would be repeated for ever
             self.traffic.add(self.iteration, RECOVERY, peer.link, "repeat", len(data))
             self.outbox.append((peer.name, data))
         if not overdue:

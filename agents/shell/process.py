@@ -8,6 +8,7 @@ from time import monotonic
 import zmq
 
 from agents.agent import Agent
+from agents.algorithm import UnknownAlgorithmError
 from agents.log import Log, LogStyle
 from agents.relay import Relay
 from agents.shell.control_line import ControlLine
@@ -72,7 +73,7 @@ def run_agent(post: Post) -> None:
         seed = control.expect(Seed)
         try:
             agent = make_agent(post.name, seed)
-        except KeyError:
+        except UnknownAlgorithmError:
             raise PeerError(
                 f"{post.name} has no algorithm {seed.algorithm!r}. Install it here too."
             ) from None

@@ -1,6 +1,7 @@
 """The `d2d-swarm` command. Each command imports its work only when it runs, so that --help is quick."""
 
 import gc
+import io
 import os
 import sys
 from typing import Annotated
@@ -43,6 +44,8 @@ def _root(
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before numpy loads
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # not every code page has ± or a node's name
     try:
         app(prog_name="d2d-swarm")
     except (InputError, SwarmError) as error:

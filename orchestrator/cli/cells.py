@@ -1,6 +1,7 @@
 """The commands for one cell on this machine."""
 
-from contextlib import nullcontext
+import sys
+from contextlib import nullcontext, redirect_stdout
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -49,9 +50,10 @@ def run(
         from orchestrator.engines.swarm import LocalSwarm
         from orchestrator.runner import load_job, run_job
 
-        job = load_job(scenario, settings or (), algorithm, seed)
-        swarm = LocalSwarm(launcher) if launcher else None
-        result = run_job(job, swarm, out, report, LogStyle(verbose or log_json, log_json))
+        with redirect_stdout(sys.stderr):  # a plug-in's print() is no part of the result
+            job = load_job(scenario, settings or (), algorithm, seed)
+            swarm = LocalSwarm(launcher) if launcher else None
+            result = run_job(job, swarm, out, report, LogStyle(verbose or log_json, log_json))
     show(result, as_json)
 
 

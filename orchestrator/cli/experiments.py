@@ -1,6 +1,8 @@
 """The commands that measure schemes over many drops."""
 
 import json
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -52,8 +54,9 @@ def compare(
 
     if as_csv and as_json:
         raise InputError("--csv and --json both print on stdout. Choose one.")
-    job = load_job(scenario, settings or (), None, seed)
-    comparison = compared(job, parse_schemes(schemes or ()), drops, _workers(workers, scheduler))
+    with redirect_stdout(sys.stderr):  # a plug-in's print() is no part of the table
+        job = load_job(scenario, settings or (), None, seed)
+        comparison = compared(job, parse_schemes(schemes or ()), drops, _workers(workers, scheduler))
     if as_json:
         print(json.dumps(comparison.document(), indent=2))
     elif as_csv:

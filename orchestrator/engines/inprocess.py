@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from agents.shell.process import make_agent
 from orchestrator.engines.outcome import Outcome
 from orchestrator.errors import SwarmError
+from protocol.codec import UnreadableError
 from protocol.control import Seed
 from protocol.network import Parcel
 from protocol.traffic import RECOVERY
@@ -49,7 +50,10 @@ def run_inprocess(seeds: Mapping[str, Seed], faults: Faults | None = None) -> Ou
     began_s = time.perf_counter()
     simulation = _Simulation(seeds, faults)
     ready_s = time.perf_counter()
-    simulation.run()
+    try:
+        simulation.run()
+    except UnreadableError as error:
+        raise SwarmError(str(error)) from None
     iterate_s = time.perf_counter() - ready_s
     reports = {name: agent.report() for name, agent in simulation.agents.items()}
     return Outcome(reports, dict.fromkeys(seeds, os.getpid()), ready_s - began_s, iterate_s)

@@ -8,7 +8,7 @@ from orchestrator import __version__
 from orchestrator.experiments.intervals import summarise
 from orchestrator.experiments.metrics import Row
 from orchestrator.experiments.parallel import Workers
-from orchestrator.experiments.schemes import every_scheme
+from orchestrator.experiments.schemes import algorithms_behind, every_scheme
 from orchestrator.experiments.study import Point, Study, drops_for
 from orchestrator.runner import Job
 
@@ -29,13 +29,14 @@ class Comparison:
         return f"Means of {self.drops:,} drops with 95% confidence intervals, seed {self.job.seed}."
 
     def document(self) -> dict[str, Any]:
+        schemes = [row["scheme"] for row in self.summary]
         return {
             "format": FORMAT,
             "version": __version__,
             "seed": self.job.seed,
             "drops": self.drops,
             "schemes": self.summary,
-            "settings": self.job.scenario.settings(),
+            "settings": self.job.scenario.settings(*algorithms_behind(schemes)),
         }
 
 

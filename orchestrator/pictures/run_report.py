@@ -18,7 +18,8 @@ _MOST_NAMED = 20
 
 def run_report(result: Result) -> str:
     cell, sent = result.cell, traffic_totals(result)
-    settings = {name: values for name, values in result.scenario.settings().items() if name != "flows"}
+    settings = result.scenario.settings(result.algorithm)
+    settings.pop("flows", None)
     return page(
         f"d2d-swarm: {result.algorithm}, seed {result.seed}",
         tag(

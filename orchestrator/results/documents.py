@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from orchestrator import __version__
+from orchestrator.errors import InputError
 from orchestrator.files import check_writable, csv_text, write_files
 from orchestrator.results.result import Result
 from protocol.traffic import TrafficRow
@@ -34,7 +35,7 @@ def result_document(result: Result) -> dict[str, Any]:
         "agents": [asdict(agent) for agent in result.agents],
         "dropped_by_orchestrator": result.control_dropped,
         "timing": {"startup_s": result.startup_s, "iterate_s": result.iterate_s},
-        "settings": result.scenario.settings(),
+        "settings": result.scenario.settings(result.algorithm),
     }
 
 
@@ -44,6 +45,14 @@ def result_json(result: Result) -> str:
 
 def agents_json(roles: Mapping[str, str], pids: Mapping[str, int]) -> str:
     return _json([{"id": name, "role": role, "pid": pids[name]} for name, role in roles.items()])
+
+
+def check_result_folder(out: Path, inputs: Iterable[Path]) -> None:
+    """Raise InputError unless all that a run would replace there is an earlier run's."""
+    check_writable(out, FILES, inputs)
+    present = [name for name in FILES if (out / name).exists()]
+    if present and {"agents.json", "result.json"}.isdisjoint(present):
+        raise InputError(f"{out / present[0]} is not from an earlier run, so it stays. Give another --out.")
 
 
 def write_result(result: Result, out: Path, report: bool) -> None:

@@ -15,11 +15,13 @@ from protocol.traffic import RECOVERY
 
 _MOST_FLOW_ROWS = 60
 _MOST_MESSAGE_ROWS = 12
+_LEAST_WIDTH = 64  # in less, rich would drop whole columns
 _LINKS = ("uplink", "downlink", "x2")
 
 
 def print_summary(result: Result) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
+    console.width = max(console.width, _LEAST_WIDTH)
     console.print(_flow_table(result) if len(result.flow_ids) <= _MOST_FLOW_ROWS else _relay_table(result))
     console.print()
     console.print(_message_table(result))

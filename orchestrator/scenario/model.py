@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import Field, ValidationError
 
-from agents.algorithm import BUILT_IN, algorithm_names, load_algorithm
+from agents.algorithm import BUILT_IN, UnknownAlgorithmError, algorithm_names, load_algorithm
 from orchestrator.errors import InputError
 from orchestrator.radio.settings import (
     MOST_FLOWS,
@@ -77,7 +77,7 @@ class Scenario(Section):
         """An instance of that algorithm's options dataclass."""
         try:
             options: Any = load_algorithm(algorithm).options
-        except KeyError:
+        except UnknownAlgorithmError:
             advice = suggestion(algorithm, algorithm_names())
             raise InputError(f"There is no algorithm {shown(algorithm)}. {advice}") from None
         return options(**self.algorithms.get(algorithm, {}))
@@ -89,8 +89,11 @@ class Scenario(Section):
         """Only the settings that were set, as a scenario file would hold them."""
         return self.model_dump(mode="json", exclude_unset=True, exclude_none=True) | self.algorithms
 
-    def settings(self) -> dict[str, Any]:
-        """Every setting that applies, ready for JSON. Paths are absolute; the gains have a checksum."""
+    def settings(self, *used: str) -> dict[str, Any]:
+        """Every setting that applies, ready for JSON. Paths are absolute; the gains have a checksum.
+
+        A plug-in has its section if any of its keys was set, or if it is among the algorithms `used`.
+        """
         if self.channel.gains is None:
             settings = self.model_dump(mode="json", exclude={"cell", "flows"})
         else:
@@ -98,7 +101,7 @@ class Scenario(Section):
             settings = self.model_dump(mode="json", exclude=unused)
             settings["channel"][CHECKSUM_KEY] = checksum(self.channel.gains)
         return settings | {
-            name: dataclasses.asdict(self.options(name)) for name in (*BUILT_IN, *self.algorithms)
+            name: dataclasses.asdict(self.options(name)) for name in (*BUILT_IN, *self.algorithms, *used)
         }
 
     def input_files(self) -> list[Path]:
@@ -128,7 +131,7 @@ def scenario_from(settings: Mapping[str, Any], source: Path | None, overrides: O
 def _algorithm_section(name: str, section: object, own: Collection[str], origin: Origin) -> dict[str, Any]:
     try:
         return checked_options(name, section, origin)
-    except KeyError:
+    except UnknownAlgorithmError:
         home = home_of(name, Scenario)
         advice = f"Did you mean {home}.{name}?" if home else suggestion(name, [*own, *algorithm_names()])
         raise InputError(f"{origin.at(name)} is not a known section. {advice}") from None

@@ -13,7 +13,7 @@ from orchestrator.scenario.complaints import Origin, complaint
 
 
 def checked_options(algorithm: str, given: object, origin: Origin) -> dict[str, Any]:
-    """The keys that the section sets, with their checked values. KeyError if there is no such algorithm."""
+    """The keys that the section sets, with their checked values."""
     options: Any = load_algorithm(algorithm).options
     model = _section_for(options)
     try:

@@ -45,9 +45,40 @@ def test_its_settings_are_checked(installed):
     assert (done.returncode, "power_share" in done.stderr) == (2, True)
 
 
+def edit(folder, old, new):
+    module = folder / "d2d_draft.py"
+    assert old in module.read_text()
+    module.write_text(module.read_text().replace(old, new))
+
+
+@pytest.mark.parametrize("engine", ["inprocess", "swarm"])
+def test_a_message_that_cannot_be_read_is_named_and_ends_the_run(installed, tmp_path, engine):
+    edit(tmp_path, "Relay, Ue\n", "Relay, Ue, Vector\n")
+    edit(tmp_path, "    free_rbs: list[int]\n", "    free_rbs: list[int]\n    mask: Vector\n")
+    edit(tmp_path, "Offer(free_rbs)", "Offer(free_rbs, np.full(len(holder), -np.inf))")
+    small = ("--set", "layout.relays=1", "--set", "network.lost_after_s=3")
+    done = cli("run", "--algorithm", "draft", "--engine", engine, *small, **installed)
+    assert done.returncode == 3
+    assert "relay-0 sent 'offer' with a bad mask: expected finite numbers" in done.stderr
+
+
+def test_an_error_on_import_is_shown_as_it_is(installed, tmp_path):
+    edit(tmp_path, "ALGORITHM =", "{}['slip']\nALGORITHM =")
+    assert "KeyError: 'slip'" in cli("run", "--algorithm", "draft", **installed).stderr
+
+
+@pytest.mark.parametrize(
+    "command", ["run --algorithm draft --engine inprocess", "compare --schemes draft --drops 1"]
+)
+def test_its_prints_stay_out_of_the_json_and_its_defaults_are_recorded(installed, tmp_path, command):
+    edit(tmp_path, "    gain = ", "    print('debugging')\n    gain = ")
+    done = cli(*command.split(), "--json", **installed)
+    assert json.loads(done.stdout)["settings"]["draft"] == {"power_share": 0.5}
+    assert "debugging" in done.stderr
+
+
 def test_a_ue_that_never_answers_is_reported_as_a_deadlock(installed, tmp_path):
-    module = tmp_path / "d2d_draft.py"
-    module.write_text(module.read_text().replace("ue=ue_side", "ue=lambda ue: lambda offer: []"))
+    edit(tmp_path, "ue=ue_side", "ue=lambda ue: lambda offer: []")
     done = cli("run", "--algorithm", "draft", "--engine", "inprocess", **installed)
     assert (done.returncode, "deadlock" in done.stderr) == (3, True)
 

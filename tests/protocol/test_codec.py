@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from protocol.codec import MAX_MESSAGE_BYTES, Codec
+from protocol.codec import MAX_MESSAGE_BYTES, Codec, UnreadableError
 from protocol.control import TO_AGENT, TO_ORCHESTRATOR
 from protocol.messages import SHARED_MESSAGES, PsiTilde, UeCsi
 from protocol.schema import Message
@@ -95,3 +95,20 @@ def test_two_types_cannot_share_a_name():
 
     with pytest.raises(TypeError, match="share a name"):
         Codec("ue", "run", (*SHARED_MESSAGES, Twin), N=2, L=1)
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        (changed(7, TWO_NUMBERS * 2), "bad psi_tilde_bps"),
+        (changed(7, struct.pack("<2d", 0, np.nan)), "bad psi_tilde_bps: expected finite"),
+        (changed(7, bytes(MAX_MESSAGE_BYTES)), "The limit is"),
+        (changed(6, "unlisted"), "not among"),
+    ],
+    ids=["length", "nan", "size", "type"],
+)
+def test_a_sender_can_learn_why_its_message_is_dropped(data, cause):
+    codec().check_own(msgpack.packb(GOOD))
+    assert codec().decode(data) is None
+    with pytest.raises(UnreadableError, match=cause):
+        codec().check_own(data)

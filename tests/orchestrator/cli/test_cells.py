@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import shutil
 
 import pytest
@@ -26,7 +27,8 @@ def test_run_is_quiet_and_its_summary_fits_a_screen():
 
 
 def test_the_files_agree_with_each_other_and_with_stdout(tmp_path):
-    (tmp_path / "report.html").write_text("of an earlier run")
+    for name in ("report.html", "result.json"):
+        (tmp_path / name).write_text("of an earlier run")
     done = cli("run", "--json", "--out", tmp_path, *QUICK)
     assert {p.name for p in tmp_path.iterdir()} == {
         "agents.json",
@@ -44,6 +46,19 @@ def test_the_files_agree_with_each_other_and_with_stdout(tmp_path):
     messages = rows(tmp_path / "messages.csv")
     assert list(messages[0]) == ["iteration", "phase", "link", "type", "messages", "bytes"]
     assert sum(int(row["messages"]) for row in messages) == sum(agent["sent"] for agent in result["agents"])
+
+
+def test_files_that_are_not_a_runs_stay(tmp_path):
+    (tmp_path / "report.html").write_text("mine")
+    done = cli("run", "--out", tmp_path, *QUICK)
+    assert (done.returncode, "not from an earlier run" in done.stderr) == (2, True)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_a_narrow_ascii_terminal_loses_nothing():
+    narrow = {"env": os.environ | {"COLUMNS": "40", "PYTHONIOENCODING": "ascii"}}
+    assert "cue-0" in cli("run", EXAMPLE / "scenario.toml", *QUICK, **narrow).stdout
+    assert cli("compare", "--schemes", "paper", "--drops", 2, "--workers", 1, **narrow).returncode == 0
 
 
 def test_a_run_repeats_from_its_result(tmp_path):
