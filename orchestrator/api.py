@@ -1,4 +1,4 @@
-"""The public Python functions. docs/python.md says what is promised."""
+"""The public Python functions. docs/usage.md says what is promised."""
 
 from collections.abc import Mapping
 from os import PathLike

@@ -1,6 +1,7 @@
 """`--vary KEY=VALUES`."""
 
 import math
+import re
 from collections.abc import Sequence
 from decimal import Decimal, DecimalException
 from itertools import product
@@ -38,9 +39,12 @@ def grid(varied: dict[str, list[object]]) -> list[dict[str, object]]:
 
 
 def _values(key: str, text: str) -> list[object]:
-    value = parse_value(text)
     if ":" in text and text[0] in "+-.0123456789":
         return _range(key, text)
+    if re.match(r"[+-]?0\d", text):
+        raise InputError(f"--vary {key}: {shown(text)} has a leading zero. Write 128000, not 128,000.")
+    # TOML has no .5 and no 5., but people do.
+    value = float(text) if re.fullmatch(r"[+-]?(\d+\.\d*|\.\d+)([eE][+-]?\d+)?", text) else parse_value(text)
     if not isinstance(value, str | int | float):
         raise InputError(f"--vary {key}: {shown(text)} is not a number, a word, true or false. Give those.")
     return [_plain(value) if isinstance(value, float) else value]
@@ -52,13 +56,14 @@ def _range(key: str, text: str) -> list[object]:
         numbers = [Decimal(part) for part in text.split(":")]
         start, stop, step = numbers if len(numbers) == 3 else (*numbers, Decimal(1))
         steps = (stop - start) / step
-        if step.is_finite() and 0 <= steps < MOST_POINTS:
+        least_steps = len(numbers) - 2  # a STEP that passes STOP at once is MATLAB's order
+        if step.is_finite() and least_steps <= steps < MOST_POINTS:
             return [_plain(float(start + index * step)) for index in range(int(steps) + 1)]
     except (DecimalException, ValueError):
         pass
     raise InputError(
-        f"--vary {key}: {shown(text)} is not a range. Write START:STOP:STEP, with a STEP that leads "
-        f"from START to STOP in at most {MOST_POINTS:,} values."
+        f"--vary {key}: {shown(text)} is not a range. Write START:STOP:STEP, in that order, with a STEP "
+        f"that leads from START to STOP in at most {MOST_POINTS:,} values."
     )
 
 

@@ -46,6 +46,8 @@ def run_sweep(sweep: Sweep, out: Path, workers: Workers) -> list[Row]:
     for name in sweep.plots:
         if name not in METRICS:
             raise InputError(f"--plot: there is no metric {shown(name)}. {suggestion(name, METRICS)}")
+    if "share_of_central" in sweep.plots and "central" not in sweep.schemes:
+        raise InputError("--plot share_of_central needs central. Add it to --schemes.")
     study = _study(sweep)
     inputs = sorted({path for scenario in study.scenarios.values() for path in scenario.input_files()})
     with open_journal(out, _identity(sweep, study), FILES, inputs) as journal:

@@ -1,6 +1,7 @@
 """Writing a random cell as the files of a user's own cell."""
 
-from collections.abc import Iterator, Sequence
+import hashlib
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from orchestrator.scenario.text import read_bytes
 
 FILES = ("gains.csv", "nodes.csv", "scenario.toml")
 MOST_DIRECT_ROWS = 2_000_000
-_MARK = "# A random cell from `d2d-swarm drop`"
+_MOST_BYTES = 10**9
 
 
 def write_drop(scenario: Scenario, seed: int, out: Path) -> None:
@@ -40,7 +41,7 @@ def write_drop(scenario: Scenario, seed: int, out: Path) -> None:
 
     channel = random_channel(scenario, seed, 0)
     cell = random_cell(scenario, channel)
-    title = f"{_MARK}, seed {seed}.\n"
+    title = f"# A random cell of seed {seed}. Run it with --seed {seed} to give the agents that seed too.\n"
     if not with_direct:
         title += "# The UE-UE links are left out for their number. Only the direct baseline needs them.\n"
     files = {
@@ -48,15 +49,27 @@ def write_drop(scenario: Scenario, seed: int, out: Path) -> None:
         "nodes.csv": csv_text(("name", "role", "x_m", "y_m"), _node_rows(cell)),
         "scenario.toml": f"{title}\n{_scenario_text(scenario, cell)}",
     }
+    files["scenario.toml"] = _stamp(text.encode() for text in files.values()) + "\n" + files["scenario.toml"]
     write_files(out, files, scenario.input_files())
 
 
 def _check_only_a_drop_is_replaced(out: Path) -> None:
     """These names are also those of a user's measurements, even when this command does not read them."""
-    present = [out / name for name in FILES if (out / name).exists()]
-    scenario = out / "scenario.toml"
-    if present and not (scenario in present and read_bytes(scenario, 10**8).startswith(_MARK.encode())):
-        raise InputError(f"{present[-1]} is not from an earlier drop, so it stays. Give another --out.")
+    present = [name for name in FILES if (out / name).exists()]
+    if not present:
+        return
+    *tables, scenario = (read_bytes(out / name, _MOST_BYTES) for name in present)
+    stamp, _, rest = scenario.partition(b"\n")
+    if stamp != _stamp([*tables, rest]).encode():
+        raise InputError(
+            f"{out} holds {', '.join(present)}: not from an earlier drop, or edited since. "
+            "Give another --out, or remove the files."
+        )
+
+
+def _stamp(contents: Iterable[bytes]) -> str:
+    """The scenario's first line, by which a later drop knows that nobody has edited the files."""
+    return f"# Written by `d2d-swarm drop`, checksum {hashlib.sha256(b''.join(contents)).hexdigest()[:12]}."
 
 
 def _scenario_text(scenario: Scenario, cell: Cell) -> str:

@@ -22,12 +22,19 @@ def parse_value(text: str) -> object:
 
 
 def by_key(overrides: Overrides) -> dict[str, object]:
-    if isinstance(overrides, Mapping):
-        return {
-            key: value.item() if isinstance(value, np.generic) else value for key, value in overrides.items()
-        }
+    """A table given for a section sets its keys, and leaves the section's others alone."""
+    values: dict[str, object] = {}
+    for name, given in (overrides if isinstance(overrides, Mapping) else _parsed(overrides)).items():
+        if isinstance(given, Mapping) and "." not in name:
+            values |= {f"{name}.{key}": value for key, value in given.items()}
+        else:
+            values[name] = given
+    return {key: value.item() if isinstance(value, np.generic) else value for key, value in values.items()}
+
+
+def _parsed(texts: Sequence[str]) -> dict[str, object]:
     values = {}
-    for text in [overrides] if isinstance(overrides, str) else overrides:
+    for text in [texts] if isinstance(texts, str) else texts:
         key, equals, value = text.partition("=")
         if not equals or not key.strip():
             raise InputError(f"--set {shown(text)}: write section.key=value, like radio.resource_blocks=25.")

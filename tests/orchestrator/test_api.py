@@ -14,6 +14,12 @@ def test_run_returns_arrays_by_flow_and_rb(tmp_path):
     assert result.believed_rate_bps.shape == (result.iterations + 1,)
 
 
+def test_nested_settings_keep_the_rest_of_the_files_section(tmp_path):
+    (tmp_path / "cell.toml").write_text("[layout]\ncellular_per_relay = 1\nd2d_per_relay = 1\n")
+    result = orchestrator.run(tmp_path / "cell.toml", engine="inprocess", settings={"layout": {"relays": 2}})
+    assert len(result.flow_ids) == 4
+
+
 @pytest.mark.parametrize("arguments", [{"engine": "threads"}, {"seed": 1.5}, {"settings": {"radio.rbs": 4}}])
 def test_bad_input_is_an_input_error(arguments):
     with pytest.raises(orchestrator.InputError):

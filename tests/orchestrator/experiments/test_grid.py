@@ -14,6 +14,8 @@ from orchestrator.experiments.grid import grid, parse_vary
         ("-60:-85:-10,5", [-60, -70, -80, 5]),
         ("20,20.0,128e3", [20, 128000]),
         ('none,"rayleigh"', ["none", "rayleigh"]),
+        (".1,-.5e1,2.,0,0.5", [0.1, -5, 2, 0, 0.5]),
+        ("3:3", [3]),
         ("true,false", [True, False]),
     ],
 )
@@ -29,6 +31,9 @@ def test_lists_and_ranges(text, values):
         "a.b=",
         "a.b=1,,2",
         "a.b=5:1",
+        "a.b=0:5:20",
+        "a.b=20:20:160",
+        "a.b=128,000",
         "a.b=1:5:0",
         "a.b=1:x",
         "a.b=1:2:3:4",

@@ -7,6 +7,7 @@ import pytest
 import orchestrator
 from orchestrator.errors import InputError
 from orchestrator.pictures import style
+from tests.helpers import ROOT
 from tests.orchestrator.experiments.small import (
     SETTINGS,
     journal_drops,
@@ -136,6 +137,12 @@ def test_gains_count_by_their_content_and_a_failed_start_claims_nothing(tmp_path
         ("layout.relays=1,2", {}, "both --set and --vary"),
         ("layout.d2d_distance_m=500,600", {}, "Every point"),
         ("paper.slots=1", {"plots": ["sum_rate"]}, "Did you mean sum_rate_bps"),
+        ("paper.slots=1", {"plots": ["share_of_central"]}, "needs central"),
+        (
+            "radio.resource_blocks=6,8",
+            {"scenario": ROOT / "examples/small-cell/scenario.toml", "settings": ()},
+            "gains.csv",
+        ),
         ("paper.slots=1", {"drops": 10**12}, "Use fewer"),
     ],
 )

@@ -44,6 +44,16 @@ def test_a_drop_replaces_only_an_earlier_drop(tmp_path):
     assert (tmp_path / "gains.csv").read_text(encoding="utf-8") == GAINS
 
 
+@pytest.mark.parametrize("name", drop.FILES)
+def test_an_edited_drop_stays(tmp_path, name):
+    write_drop(load_scenario(), 0, tmp_path)
+    edited = (tmp_path / name).read_text().replace("relay-0", "north")
+    (tmp_path / name).write_text(edited)
+    with pytest.raises(InputError, match="edited since"):
+        write_drop(load_scenario(), 1, tmp_path)
+    assert (tmp_path / name).read_text() == edited
+
+
 def test_a_large_drop_leaves_out_the_links_between_ues(tmp_path, monkeypatch):
     monkeypatch.setattr(drop, "MOST_DIRECT_ROWS", 100)
     write_drop(load_scenario(), 0, tmp_path)
