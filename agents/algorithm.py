@@ -45,9 +45,12 @@ def algorithm_names() -> list[str]:
 
 @cache
 def load_algorithm(name: str) -> Algorithm:
-    if name not in BUILT_IN and name not in _plug_ins().names:
+    if name in BUILT_IN:
+        found = import_module(BUILT_IN[name]).ALGORITHM
+    elif name in (plug_ins := _plug_ins()).names:
+        found = plug_ins[name].load()
+    else:
         raise UnknownAlgorithmError(name)
-    found = import_module(BUILT_IN[name]).ALGORITHM if name in BUILT_IN else _plug_ins()[name].load()
     if not isinstance(found, Algorithm):
         raise TypeError(f"the entry point {name!r} must name an agents.plugin.Algorithm")
     return found

@@ -34,7 +34,6 @@ class PowerControl:
         self._ue_limit_w = np.minimum(self._share_w, per_rb(flows.ue_cap_w[ues, rbs]))
         self._fallback_w = 10 ** (self._options.fallback_power_dbm / 10 - 3)
         self._fallbacks = np.zeros(len(holder))
-        self._stays_back = np.zeros(len(holder), dtype=np.bool_)
 
         self.listen()
         self._transmit(np.minimum(start_w, self._limit_w()))
@@ -86,12 +85,13 @@ class PowerControl:
             factor = np.exp2(np.clip(self._target_bps - rate_bps, -200, 200))
         wanted_w: Floats = factor * self.ue_power_w
         falls_back = wanted_w > self._share_w
-        if options.fallback_limit and np.count_nonzero(falls_back):
-            self._fallbacks += self._over_holder(falls_back) > 0
-            self._stays_back = self._fallbacks >= options.fallback_limit
+        if options.fallback_limit:
+            if np.count_nonzero(falls_back):
+                self._fallbacks += self._over_holder(falls_back) > 0
+            falls_back |= self._fallbacks >= options.fallback_limit
         if options.clip_to_caps:
             np.minimum(wanted_w, limit_w, out=wanted_w)
-        np.minimum(self._fallback_w, limit_w, out=wanted_w, where=falls_back | self._stays_back)
+        np.minimum(self._fallback_w, limit_w, out=wanted_w, where=falls_back)
         return wanted_w
 
     def _over_holder(self, values: np.ndarray) -> Floats:

@@ -10,7 +10,7 @@ from orchestrator.experiments.journal import Journal, point_name
 from orchestrator.experiments.measure import Task, measure
 from orchestrator.experiments.metrics import IMPOSSIBLE, Row
 from orchestrator.experiments.parallel import Workers, in_parallel
-from orchestrator.scenario import ImpossibleGeometryError, Scenario, build_cell
+from orchestrator.scenario import ImpossibleGeometryError, Scenario
 
 Changes = Mapping[str, object]
 
@@ -28,7 +28,7 @@ class Study:
     def __init__(
         self, scenario_at: Callable[[Changes], Scenario], seed: int, points: Iterable[Point]
     ) -> None:
-        """Checks every point's settings and files, so that bad input stops the study before it starts."""
+        """Checks every point's settings, so that bad input stops the study before it starts."""
         self.seed, self.points, self.journal = seed, list(points), Journal()
         self.scenarios: dict[str, Scenario] = {}
         self.impossible: dict[str, str] = {}
@@ -37,9 +37,6 @@ class Study:
                 self.scenarios[name] = scenario_at(changes)
             except ImpossibleGeometryError as error:
                 self.impossible[name] = str(error).rpartition(": ")[2]  # without the file's path
-        own_cells = (each for each in self.scenarios.values() if not each.is_random)
-        for scenario in {(each.channel, each.radio.resource_blocks): each for each in own_cells}.values():
-            build_cell(scenario)
 
     def run(self, workers: Workers, journal: Journal | None = None, traces: bool = False) -> None:
         """Measure whatever the journal lacks."""

@@ -1,6 +1,6 @@
 """A grid of settings, from the command line's options to the files in its folder."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
@@ -18,7 +18,7 @@ from orchestrator.experiments.study import Changes, Point, Study, drops_for
 from orchestrator.experiments.tables import rows_csv
 from orchestrator.files import write_files
 from orchestrator.runner import Job, load_job
-from orchestrator.scenario import ImpossibleGeometryError, Scenario
+from orchestrator.scenario import ImpossibleGeometryError, Scenario, build_cell
 from orchestrator.scenario.complaints import shown, suggestion
 from orchestrator.scenario.overrides import by_key
 from orchestrator.scenario.record import checksum
@@ -76,7 +76,16 @@ def _study(sweep: Sweep) -> Study:
     if len(places) * len(drops) > MOST_TASKS:
         raise InputError(f"{len(places):,} points of {len(drops):,} drops pass {MOST_TASKS:,}. Use fewer.")
     points = [Point(changes, sweep.schemes, drops) for changes in places]
-    return Study(partial(_scenario_at, sweep), first.seed, points)
+    study = Study(partial(_scenario_at, sweep), first.seed, points)
+    _check_files(study.scenarios.values())
+    return study
+
+
+def _check_files(scenarios: Iterable[Scenario]) -> None:
+    """Read each distinct cell of the user's now, so that a later point cannot stop a sweep under way."""
+    own = {(each.channel, each.radio.resource_blocks): each for each in scenarios if not each.is_random}
+    for scenario in own.values():
+        build_cell(scenario)
 
 
 def _first_possible(sweep: Sweep, places: Sequence[Changes]) -> Job:

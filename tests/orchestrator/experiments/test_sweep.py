@@ -6,6 +6,7 @@ import pytest
 
 import orchestrator
 from orchestrator.errors import InputError
+from orchestrator.experiments.journal import open_journal
 from orchestrator.pictures import style
 from tests.helpers import ROOT
 from tests.orchestrator.experiments.small import (
@@ -107,6 +108,13 @@ def test_a_file_that_is_not_this_sweeps_stays(tmp_path, name, text):
     with pytest.raises(InputError, match=name):
         sweep_here(tmp_path)
     assert contents(tmp_path) == {name: text.encode()}
+
+
+def test_a_sweep_that_stopped_before_its_first_drop_claims_nothing(tmp_path):
+    with open_journal(tmp_path, {"seed": 99}, ()):
+        pass
+    sweep_here(tmp_path)
+    assert json.loads((tmp_path / "sweep.json").read_text())["seed"] == 0
 
 
 def test_gains_count_by_their_content_and_a_failed_start_claims_nothing(tmp_path):
