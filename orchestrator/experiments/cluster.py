@@ -14,6 +14,8 @@ from orchestrator.experiments.parallel import Item, Value
 
 _CONNECT_S = 10
 _LEAST_UNDER_WAY = 512  # enough for workers that join later
+# Dask gives each of these a level of its own. Its other loggers follow the first.
+_DASK_LOGGERS = ("distributed", "distributed.client", "distributed.gc", "tornado.application")
 
 
 def on_cluster(
@@ -23,7 +25,8 @@ def on_cluster(
         distributed = import_module("distributed")
     except ImportError:
         raise InputError("--scheduler needs Dask. Install it: pip install 'd2d-swarm[dask]'.") from None
-    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # it logs what is reported below
+    for name in _DASK_LOGGERS:  # they log, with tracebacks, what is reported below in one line
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         distributed.comm.get_address_host_port(address)  # Client hangs on a malformed one
         client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)

@@ -22,20 +22,38 @@ from tests.orchestrator.experiments.small import (
 
 distributed = pytest.importorskip("distributed")
 
-# Killing from inside makes sure that the worker dies with work in hand.
-DIES_ON_ITS_THIRD_TASK = """
+# Killing from inside makes sure that the worker dies with work in hand. It is sure of a first task only.
+DIES_ON_ITS_FIRST_TASK = """
 import os, signal
 
 def dask_setup(worker):
     class Killer:
-        started = 0
-
         def transition(self, key, start, finish, **details):
-            self.started += finish == "executing"
-            if self.started == 3:
+            if finish == "executing":
                 os.kill(os.getpid(), signal.SIGKILL)
 
     worker.plugins["killer"] = Killer()
+"""
+
+# A killed scheduler only now and then leaves a message half sent. This makes sure of it.
+LINK_BREAKS_WHILE_SENDING = """
+import distributed
+from orchestrator.cli import main
+
+submit = distributed.Client.submit
+
+def submit_and_break_the_link(client, *args, **options):
+    def send_and_break(link=client.scheduler_comm):
+        link.send({"op": "heartbeat-client"})
+        link.comm.abort()
+
+    distributed.Client.submit = submit
+    future = submit(client, *args, **options)
+    client.loop.add_callback(send_and_break)
+    return future
+
+distributed.Client.submit = submit_and_break_the_link
+main()
 """
 
 
@@ -55,13 +73,18 @@ def dask(tmp_path):
         process.wait()
 
 
+def address_of_scheduler(folder):
+    record = folder / "dask.json"
+    wait_until(lambda: record.exists() and record.read_text().endswith("}"))
+    return json.loads(record.read_text())["address"]
+
+
 def test_a_sweep_survives_a_killed_worker_and_reports_a_lost_scheduler(dask, start, tmp_path):
-    (tmp_path / "killer.py").write_text(DIES_ON_ITS_THIRD_TASK)
-    scheduler, record = dask("scheduler", "--port", 0), tmp_path / "dask.json"
+    (tmp_path / "killer.py").write_text(DIES_ON_ITS_FIRST_TASK)
+    scheduler = dask("scheduler", "--port", 0)
     worker = ("worker", "--no-nanny", "--nthreads", 1, "--local-directory", tmp_path)
     victim, survivor = dask(*worker, "--preload", tmp_path / "killer.py"), dask(*worker)
-    wait_until(lambda: record.exists() and record.read_text().endswith("}"))
-    address = json.loads(record.read_text())["address"]
+    address = address_of_scheduler(tmp_path)
     with distributed.Client(address) as client:
         client.wait_for_workers(2)
 
@@ -80,6 +103,21 @@ def test_a_sweep_survives_a_killed_worker_and_reports_a_lost_scheduler(dask, sta
     _, errors = sweep.communicate()
     assert (sweep.returncode, "Traceback" in errors) == (3, False), errors
     assert "was lost" in errors
+
+
+def test_a_link_that_breaks_while_sending_gives_one_error_and_none_of_dasks_log(dask, tmp_path):
+    dask("scheduler", "--port", 0)
+    dask("worker", "--no-nanny", "--nthreads", 1, "--local-directory", tmp_path)
+    address = address_of_scheduler(tmp_path)
+    sweep = [*COMMAND_LINE, "--drops", "20000", "--scheduler", address, "--out", tmp_path / "out"]
+    done = subprocess.run(
+        [sys.executable, "-c", LINK_BREAKS_WHILE_SENDING, *sweep], capture_output=True, text=True
+    )
+    said = [line for line in done.stderr.splitlines() if not line.startswith(("Waiting", "Stopped"))]
+    assert (done.returncode, said) == (
+        3,
+        [f"Error: The Dask scheduler at {address} was lost. Start it again."],
+    )
 
 
 def test_an_address_where_nobody_listens_is_bad_input(monkeypatch):
