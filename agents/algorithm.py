@@ -1,6 +1,8 @@
 """What an algorithm consists of, and where algorithms are found."""
 
+import sys
 from collections.abc import Callable, Iterable
+from contextlib import redirect_stdout
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
@@ -48,7 +50,8 @@ def load_algorithm(name: str) -> Algorithm:
     if name in BUILT_IN:
         found = import_module(BUILT_IN[name]).ALGORITHM
     elif name in (plug_ins := _plug_ins()).names:
-        found = plug_ins[name].load()
+        with redirect_stdout(sys.stderr):  # what it prints is no part of a result or a Compose file
+            found = plug_ins[name].load()
     else:
         raise UnknownAlgorithmError(name)
     if not isinstance(found, Algorithm):

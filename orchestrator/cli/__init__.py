@@ -1,5 +1,6 @@
 """The `d2d-swarm` command. Each command imports its work only when it runs, so that --help is quick."""
 
+import errno
 import gc
 import io
 import os
@@ -45,12 +46,19 @@ def _root(
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before numpy loads
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # not every code page has ± or a node's name
+        # Not every code page has ± or a node's name. By the line, a full disk shows before the exit.
+        sys.stdout.reconfigure(errors="backslashreplace", line_buffering=True)
     try:
         app(prog_name="d2d-swarm")
     except (InputError, SwarmError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT if isinstance(error, InputError) else LOST_AGENT)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the exit tries the write again
+        print(f"Error: Cannot write the output ({error.strerror}). Free some space.", file=sys.stderr)
+        sys.exit(BAD_INPUT)
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
     finally:

@@ -58,7 +58,7 @@ def run(
 
 
 def drop(
-    out: Annotated[Path, typer.Option(metavar="DIR", show_default=False, help="The folder to write.")],
+    out: Annotated[Path, options.out_option("The folder to write.")],
     scenario: options.ScenarioFile = None,
     seed: options.Seed = None,
     settings: options.Settings = None,

@@ -4,8 +4,6 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
-
 from orchestrator.cli import options
 
 _MOST_RELAYS = 25  # Docker has addresses for about 30 networks, and control, X2 and its own take some
@@ -18,11 +16,7 @@ def compose(
     settings: options.Settings = None,
     out: Annotated[
         Path | None,
-        Option(
-            metavar="DIR",
-            show_default=False,
-            help="Write the file here, with all that its image is built from. Needs no checkout.",
-        ),
+        options.out_option("Write the file here, with all that its image is built from. Needs no checkout."),
     ] = None,
 ) -> None:
     """Print the Compose file for a cell: a container for each agent, and one for the orchestrator."""

@@ -16,9 +16,7 @@ if TYPE_CHECKING:
 
 _SCHEMES = "Comma-separated: algorithms, paper-max-rate, direct, central, bound, or bound-NAME."
 
-Folder = Annotated[
-    Path, typer.Option("--out", metavar="DIR", show_default=False, help="The folder to write, or to resume.")
-]
+Folder = Annotated[Path, options.out_option("The folder to write, or to resume.")]
 WorkerCount = Annotated[
     int | None,
     typer.Option(
@@ -100,9 +98,11 @@ def sweep(
     from orchestrator.experiments.tables import print_sweep
 
     plots = list(dict.fromkeys(name.strip() for text in plot or USUAL_PLOTS for name in text.split(",")))
-    chosen = parse_schemes(schemes or USUAL_SCHEMES)
-    wanted = Sweep(parse_vary(vary), chosen, drops, scenario, settings or (), seed, plots)
-    print_sweep(run_sweep(wanted, out, _workers(workers, scheduler)), list(wanted.varied), plots)
+    with redirect_stdout(sys.stderr):  # a plug-in's print() is no part of the table
+        chosen = parse_schemes(schemes or USUAL_SCHEMES)
+        wanted = Sweep(parse_vary(vary), chosen, drops, scenario, settings or (), seed, plots)
+        summary = run_sweep(wanted, out, _workers(workers, scheduler))
+    print_sweep(summary, list(wanted.varied), plots)
     print(f"Wrote {', '.join(FILES)} in {out}")
 
 

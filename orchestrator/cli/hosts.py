@@ -30,7 +30,7 @@ Wait = Annotated[
 
 
 def keys(
-    out: Annotated[Path, Option(metavar="DIR", show_default=False, help="The folder to write.")],
+    out: Annotated[Path, options.out_option("The folder to write.")],
     scenario: options.ScenarioFile = None,
     seed: options.Seed = None,
     settings: options.Settings = None,

@@ -1,13 +1,24 @@
 """The arguments, options and exit codes that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 BAD_INPUT = 2
 LOST_AGENT = 3
 INTERRUPTED = 130
+
+
+def out_option(help_text: str) -> Any:
+    return Option("--out", metavar="DIR", parser=_folder, show_default=False, help=help_text)
+
+
+def _folder(text: str) -> Path:
+    if not text:  # most likely a shell variable that was never set
+        raise BadParameter("it is empty. Give a folder, or . for this one.")
+    return Path(text)
+
 
 ScenarioFile = Annotated[
     Path | None,
@@ -31,9 +42,7 @@ AlgorithmName = Annotated[
     str | None,
     Option("--algorithm", metavar="NAME", show_default="paper", help="paper, joint, or a plug-in."),
 ]
-ResultFolder = Annotated[
-    Path | None, Option("--out", metavar="DIR", show_default=False, help="Write the result's files here.")
-]
+ResultFolder = Annotated[Path | None, out_option("Write the result's files here.")]
 AsJson = Annotated[bool, Option("--json", help="Print result.json in place of the tables.")]
 WithReport = Annotated[bool, Option("--report/--no-report", help="With --out, also write report.html.")]
 Verbose = Annotated[bool, Option("--verbose", "-v", help="Log what each agent does, on stderr.")]

@@ -77,6 +77,26 @@ def test_its_prints_stay_out_of_the_json_and_its_defaults_are_recorded(installed
     assert "debugging" in done.stderr
 
 
+@pytest.mark.parametrize(
+    "command",
+    [
+        "orchestrate --algorithm draft --bind 127.0.0.1:0 --wait 0 --json",
+        "compose --set draft.power_share=0.1",
+    ],
+)
+def test_what_it_prints_on_import_stays_off_stdout(installed, tmp_path, command):
+    edit(tmp_path, "ALGORITHM =", "print('debugging')\nALGORITHM =")
+    done = cli(*command.split(), **installed)
+    assert ("debugging" in done.stdout, "debugging" in done.stderr) == (False, True)
+
+
+def test_its_prints_stay_out_of_a_sweeps_table(installed, tmp_path):
+    edit(tmp_path, "    gain = ", "    print('debugging')\n    gain = ")
+    sweep = "sweep --schemes draft --vary layout.relays=1 --drops 1 --out"
+    done = cli(*sweep.split(), tmp_path / "out", **installed)
+    assert (done.returncode, "debugging" in done.stdout, "debugging" in done.stderr) == (0, False, True)
+
+
 def test_a_ue_that_never_answers_is_reported_as_a_deadlock(installed, tmp_path):
     edit(tmp_path, "ue=ue_side", "ue=lambda ue: lambda offer: []")
     done = cli("run", "--algorithm", "draft", "--engine", "inprocess", **installed)

@@ -4,10 +4,12 @@ import csv
 import json
 import os
 import shutil
+import subprocess
+from pathlib import Path
 
 import pytest
 
-from tests.helpers import ROOT, cli, grants_of, simulated
+from tests.helpers import COMMAND, ROOT, cli, grants_of, simulated
 
 QUICK = ("--engine", "inprocess", "--no-report")
 EXAMPLE = ROOT / "examples" / "small-cell"
@@ -55,10 +57,29 @@ def test_files_that_are_not_a_runs_stay(tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
+def test_an_empty_out_does_not_mean_the_current_folder(tmp_path):
+    done = cli("drop", "--out", "", cwd=tmp_path)
+    assert (done.returncode, "it is empty" in done.stderr, list(tmp_path.iterdir())) == (2, True, [])
+
+
 def test_a_narrow_ascii_terminal_loses_nothing():
     narrow = {"env": os.environ | {"COLUMNS": "40", "PYTHONIOENCODING": "ascii"}}
     assert "cue-0" in cli("run", EXAMPLE / "scenario.toml", *QUICK, **narrow).stdout
     assert cli("compare", "--schemes", "paper", "--drops", 2, "--workers", 1, **narrow).returncode == 0
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+def test_a_full_disk_on_stdout_gets_one_message(unbuffered):
+    with Path("/dev/full").open("w") as full:
+        done = subprocess.run(
+            [*COMMAND, "run", *QUICK],
+            stdout=full,
+            stderr=subprocess.PIPE,
+            env=os.environ | {"PYTHONUNBUFFERED": unbuffered},
+        )
+    assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
+    assert b"No space left" in done.stderr
 
 
 def test_a_run_repeats_from_its_result(tmp_path):
