@@ -1,7 +1,6 @@
 """The commands for one cell on this machine."""
 
-import sys
-from contextlib import nullcontext, redirect_stdout
+from contextlib import nullcontext
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,6 +9,7 @@ import typer
 
 from agents.log import LogStyle
 from orchestrator.cli import options
+from orchestrator.cli.stray_output import stray_output_to_stderr
 
 if TYPE_CHECKING:
     from orchestrator.results.result import Result
@@ -50,7 +50,7 @@ def run(
         from orchestrator.engines.swarm import LocalSwarm
         from orchestrator.runner import load_job, run_job
 
-        with redirect_stdout(sys.stderr):  # a plug-in's print() is no part of the result
+        with stray_output_to_stderr():
             job = load_job(scenario, settings or (), algorithm, seed)
             swarm = LocalSwarm(launcher) if launcher else None
             result = run_job(job, swarm, out, report, LogStyle(verbose or log_json, log_json))

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Annotated
 
 from orchestrator.cli import options
+from orchestrator.cli.stray_output import stray_output_to_stderr
 
 _MOST_RELAYS = 25  # Docker has addresses for about 30 networks, and control, X2 and its own take some
 
@@ -26,7 +27,8 @@ def compose(
     from orchestrator.runner import load_job
     from orchestrator.scenario import build_cell
 
-    job = load_job(scenario, settings or (), algorithm, seed)
+    with stray_output_to_stderr():
+        job = load_job(scenario, settings or (), algorithm, seed)
     build_cell(job.scenario, job.seed)  # a bad gains file is better found here than in a container
     # With no argument it is the checkout's own file, which holds no path of this machine.
     source = checkout() if scenario or algorithm or settings or seed is not None else None

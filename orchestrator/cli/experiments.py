@@ -1,14 +1,13 @@
 """The commands that measure schemes over many drops."""
 
 import json
-import sys
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from orchestrator.cli import options
+from orchestrator.cli.stray_output import stray_output_to_stderr
 from orchestrator.errors import InputError
 
 if TYPE_CHECKING:
@@ -52,7 +51,7 @@ def compare(
 
     if as_csv and as_json:
         raise InputError("--csv and --json both print on stdout. Choose one.")
-    with redirect_stdout(sys.stderr):  # a plug-in's print() is no part of the table
+    with stray_output_to_stderr():
         job = load_job(scenario, settings or (), None, seed)
         comparison = compared(job, parse_schemes(schemes or ()), drops, _workers(workers, scheduler))
     if as_json:
@@ -98,7 +97,7 @@ def sweep(
     from orchestrator.experiments.tables import print_sweep
 
     plots = list(dict.fromkeys(name.strip() for text in plot or USUAL_PLOTS for name in text.split(",")))
-    with redirect_stdout(sys.stderr):  # a plug-in's print() is no part of the table
+    with stray_output_to_stderr():
         chosen = parse_schemes(schemes or USUAL_SCHEMES)
         wanted = Sweep(parse_vary(vary), chosen, drops, scenario, settings or (), seed, plots)
         summary = run_sweep(wanted, out, _workers(workers, scheduler))
@@ -117,7 +116,8 @@ def reproduce(
     from orchestrator.experiments.reproduction.plan import FULL, QUICK
     from orchestrator.experiments.reproduction.run import reproduce as reproduced
 
-    reproduced(QUICK if quick else FULL, seed, out, _workers(workers, scheduler))
+    with stray_output_to_stderr():
+        reproduced(QUICK if quick else FULL, seed, out, _workers(workers, scheduler))
     print(out / "report.html")
 
 

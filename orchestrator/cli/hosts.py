@@ -8,6 +8,7 @@ from typer import Argument, Option
 from agents.log import LogStyle
 from orchestrator.cli import options
 from orchestrator.cli.cells import show
+from orchestrator.cli.stray_output import stray_output_to_stderr
 from orchestrator.errors import InputError, SwarmError
 from protocol.addresses import Address
 
@@ -63,10 +64,12 @@ def orchestrate(
     from orchestrator.runner import load_job, run_job
     from protocol.control import ORCHESTRATOR
 
-    job = load_job(scenario, settings or (), algorithm, seed)
-    address = _address("--bind", bind)
-    swarm = RemoteSwarm(address, _keys(ORCHESTRATOR, key_folder, insecure, address), wait_s)
-    show(run_job(job, swarm, out, report, LogStyle(verbose or log_json, log_json)), as_json)
+    with stray_output_to_stderr():
+        job = load_job(scenario, settings or (), algorithm, seed)
+        address = _address("--bind", bind)
+        swarm = RemoteSwarm(address, _keys(ORCHESTRATOR, key_folder, insecure, address), wait_s)
+        result = run_job(job, swarm, out, report, LogStyle(verbose or log_json, log_json))
+    show(result, as_json)
 
 
 def relay(

@@ -97,6 +97,25 @@ def test_its_prints_stay_out_of_a_sweeps_table(installed, tmp_path):
     assert (done.returncode, "debugging" in done.stdout, "debugging" in done.stderr) == (0, False, True)
 
 
+@pytest.mark.parametrize(
+    "command",
+    [
+        "run --algorithm draft --engine inprocess --json",
+        "run --algorithm draft --set layout.relays=1 --json",
+        "compare --schemes draft --drops 2 --workers 1 --csv",
+        "sweep --schemes draft --vary layout.relays=1 --drops 1 --out out",
+        "orchestrate --algorithm draft --bind 127.0.0.1:0 --wait 0 --json",
+        "compose --algorithm draft",
+    ],
+)
+def test_what_compiled_code_prints_stays_off_stdout(installed, tmp_path, command):
+    noise = "import ctypes, os\nos.write(1, b'NOW')\nctypes.CDLL(None).puts(b'LATER')\n"
+    edit(tmp_path, "ALGORITHM =", noise + "ALGORITHM =")
+    done = cli(*command.split(), cwd=tmp_path, env=installed["env"] | {"PYTHONUNBUFFERED": ""})
+    for word in ("NOW", "LATER"):
+        assert (word in done.stdout, word in done.stderr) == (False, True)
+
+
 def test_a_ue_that_never_answers_is_reported_as_a_deadlock(installed, tmp_path):
     edit(tmp_path, "ue=ue_side", "ue=lambda ue: lambda offer: []")
     done = cli("run", "--algorithm", "draft", "--engine", "inprocess", **installed)
