@@ -1,6 +1,6 @@
 """Measures the bare floor and the product in one run, and prints their ratios. Linux only.
 
-bench.py [small] [drops] [growth] [large]      all four by default, in about ten minutes
+bench.py [small] [drops] [growth] [large]      all four by default, in four to ten minutes
 """
 
 import os
