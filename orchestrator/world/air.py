@@ -14,7 +14,7 @@ from orchestrator.world.streams import Stream, generator
 def over_steps(cell: Cell, begin: int, end: int, stopped: frozenset[str]) -> Cell:
     """The cell with a leading axis of steps on its gains. A stopped node's links are dead."""
     series, still = cell.series, (end - begin, *cell.uplink_gain.shape)
-    if series:
+    if series and end > 1:  # step 0 is the cell's own, and the first round need not wait for more
         uplink_gain, downlink_gain = series.relayed_gains(begin, end)
     else:
         uplink_gain, downlink_gain = (

@@ -30,6 +30,9 @@ class Series(Protocol):
     def relayed_gains(self, begin: int, end: int) -> tuple[Floats, Floats]:
         """The linear uplink and downlink gains, (T, F, L, N) each. The caller must not change them."""
 
+    def prepare(self, begin: int, end: int) -> None:
+        """Do now what would make `relayed_gains` of these steps, or of the first of them, quick."""
+
     def direct_gain(self, begin: int, end: int) -> Floats:
         """(T, F, D, N) linear. Raises InputError where a gains file lacks those links."""
 

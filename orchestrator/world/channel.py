@@ -74,10 +74,11 @@ class RandomChannel:
         distance_km = np.maximum(_distance_m(links, at), self.least_distance_m) / 1000
         loss_db = intercept_db + slope_db * np.log10(distance_km) + shadowing_db * shadowing
         sign = {"rayleigh": 1, "as-printed": -1, "none": 0}[self.settings.fading]
-        gain_db = sign * 10 * np.log10(fading) - loss_db[..., None]
-        # No passive link amplifies, and six decimals are what a drop's gains file holds.
-        rounded_db: Floats = np.minimum(gain_db, 0.0).round(6)
-        return rounded_db
+        gain_db: Floats = np.log10(fading)
+        gain_db *= sign * 10
+        gain_db -= loss_db[..., None]
+        gain_db[gain_db > 0] = 0.0  # no passive link amplifies
+        return gain_db.round(6, out=gain_db)  # six decimals are what a drop's gains file holds
 
 
 def _distance_m(links: Stream, at: Places) -> Floats:

@@ -4,12 +4,16 @@ After x wavelengths, h = Σ a·exp(2πi·x·cos α). A link has an angle α in e
 the mean of exp(2πi·x·cos α) is J₀(2π·x) at every lag. The amplitudes a are complex normal, which makes h
 Rayleigh, and each RB has its own. One set of them would keep its power Σ|a|² for ever, so it slowly gives
 way to the next.
+
+At walking pace a wave hardly turns in a step. So the waves are summed at only R knots of a block of steps,
+and a polynomial through those gives the steps, to within rounding.
 """
 
 from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebpts1, chebvander
 from numpy.typing import NDArray
 
 from agents.radio import Floats
@@ -19,7 +23,8 @@ Complex: TypeAlias = NDArray[np.complex128]
 
 _WAVES = 32
 _WAVELENGTHS_PER_SET = 32
-_TERMS_AT_ONCE = 2**15
+_TERMS_AT_ONCE = 2**16
+_MOST_ERROR = 1e-14
 # There are M amplitudes for each gain, so each part of one is kept in a byte: up to 5 standard deviations.
 _UNITS_PER_DEVIATION = 25
 _UNIT = 1 / (_UNITS_PER_DEVIATION * np.sqrt(2 * _WAVES))
@@ -27,35 +32,52 @@ _UNIT = 1 / (_UNITS_PER_DEVIATION * np.sqrt(2 * _WAVES))
 
 class Fading:
     def __init__(
-        self, start: Floats, wavelengths_per_step: float, rng_of: Callable[..., np.random.Generator]
+        self,
+        start: Floats,
+        wavelengths_per_step: float,
+        block_steps: int,
+        rng_of: Callable[..., np.random.Generator],
     ) -> None:
         """`start` is |h|² at step 0, (A, B, N). `rng_of()` draws the angles, and `rng_of(i)` set i."""
         self._shape, self._wavelengths_per_step, self._rng_of = start.shape, wavelengths_per_step, rng_of
         self._start = np.sqrt(start).reshape(-1, start.shape[-1])
-        self._offsets = rng_of().random((len(self._start), _WAVES), np.float32)
+        offsets = rng_of().random((len(self._start), _WAVES, 1), np.float32)
+        angles = np.pi * (np.arange(_WAVES)[:, None] + offsets) / _WAVES
+        self._turn = 2j * np.pi * wavelengths_per_step * np.cos(angles)  # (K, M, 1), in one step
+        knots, self._from_knots = _interpolation(block_steps, 2 * np.pi * wavelengths_per_step)
+        self._waves = np.exp(self._turn * knots)  # (K, M, R), in the first block
         self._sets = Recent[NDArray[np.int8]](3)
 
-    def power(self, steps: range) -> Floats:
-        """|h|², (T, A, B, N). Its last bits depend on where the range begins."""
-        along = np.array(steps) * self._wavelengths_per_step / _WAVELENGTHS_PER_SET
-        indices = [int(index) for index in np.union1d(np.floor(along), np.ceil(along))]
+    def power(self, first: int) -> Floats:
+        """|h|² in the block that begins at that step, (T, A, B, N). Its last bits depend on `first`."""
+        steps = len(self._from_knots)
+        along = np.arange(first, first + steps) * self._wavelengths_per_step / _WAVELENGTHS_PER_SET
+        indices = sorted({*np.floor(along).tolist(), *np.ceil(along).tolist()})
         # A set fades in as a sine and out as a cosine, so the squares of the weights sum to 1.
         weights = [np.cos(np.pi / 2 * np.clip(along - index, -1, 1)) for index in indices]
-        sets = [self._sets.get(index, self._draw_set) for index in indices]
-        power = np.empty((len(steps), *self._start.shape))
-        for links in self._few_links(len(steps)):
-            waves, h = self._waves(links, steps), np.zeros((), np.complex128)
-            for index, weight, stored in zip(indices, weights, sets, strict=True):
-                amplitudes = (stored[links] * _UNIT).view(np.complex128)
-                if index == 0:  # normal amplitudes, given that their sum is the drop's
-                    amplitudes += ((self._start[links] - amplitudes.sum(axis=2)) / _WAVES)[..., None]
-                h = h + weight * (amplitudes @ waves)
-            power[:, links] = (h.real**2 + h.imag**2).transpose(2, 0, 1)
-        return power.reshape(len(steps), *self._shape)
+        from_knots = np.hstack([weight[:, None] * self._from_knots for weight in weights])  # (T, sets·R)
+        sets = {index: self._sets.get(int(index), self._draw_set) for index in indices}
+        power = np.empty((steps, *self._start.shape))
+        for links in self._few_links(steps):
+            waves = self._waves[links] * (_UNIT * np.exp(self._turn[links] * first))
+            at_knots = np.dstack([self._amplitudes(sets[index], index, links) @ waves for index in indices])
+            # Real and imaginary parts take turns along the last axis.
+            by_knot = np.ascontiguousarray(at_knots.transpose(2, 0, 1)).view(np.float64)
+            parts = np.tensordot(from_knots, by_knot, axes=1)
+            parts *= parts
+            np.add(parts[..., ::2], parts[..., 1::2], out=power[:, links])
+        return power.reshape(steps, *self._shape)
+
+    def _amplitudes(self, stored: NDArray[np.int8], index: float, links: slice) -> Complex:
+        """(K, N, M), in `_UNIT`s. Those of set 0 are normal, given that their sum is the drop's."""
+        amplitudes = stored[links].astype(np.float64).view(np.complex128)
+        if index == 0:
+            amplitudes += ((self._start[links] / _UNIT - amplitudes.sum(axis=2)) / _WAVES)[..., None]
+        return amplitudes
 
     def _few_links(self, steps: int) -> list[slice]:
         links, blocks = self._start.shape
-        at_once = max(1, _TERMS_AT_ONCE // (_WAVES * max(steps, blocks)))
+        at_once = max(1, _TERMS_AT_ONCE // (blocks * max(steps, _WAVES)))
         return [slice(first, first + at_once) for first in range(0, links, at_once)]
 
     def _draw_set(self, index: int) -> NDArray[np.int8]:
@@ -67,14 +89,17 @@ class Fading:
             stored[some] = parts.round().clip(-127, 127)
         return stored
 
-    def _waves(self, links: slice, steps: range) -> Complex:
-        """exp(2πi·x·cos α), (K, M, T). The steps double, since a product is cheaper than an exponential."""
-        angles = np.pi * (np.arange(_WAVES) + self._offsets[links]) / _WAVES
-        turn = 2j * np.pi * self._wavelengths_per_step * np.cos(angles)
-        waves = np.empty((len(steps), *turn.shape), np.complex128)
-        waves[0], onward, done = np.exp(turn * steps.start), np.exp(turn), 1
-        while done < len(steps):
-            more = min(done, len(steps) - done)
-            np.multiply(waves[:more], onward, out=waves[done : done + more])
-            onward, done = onward * onward, done + more
-        return waves.transpose(1, 2, 0)
+
+def _interpolation(steps: int, radians_per_step: float) -> tuple[Floats, Floats]:
+    """R knots among the steps, (R,), and the matrix that takes any wave from them to every step, (T, R).
+
+    Between R Chebyshev points, a wave that turns by ±x is within 2·(x/2)^R / R! of a polynomial.
+    """
+    middle, error = (steps - 1) / 2, 2.0
+    for count in range(1, steps):
+        error *= radians_per_step * middle / 2 / count
+        if error < _MOST_ERROR:
+            knots, wanted = chebpts1(count), np.linspace(-1, 1, steps)
+            from_knots = chebvander(wanted, count - 1) @ np.linalg.inv(chebvander(knots, count - 1))
+            return middle * (1 + knots), from_knots
+    return np.arange(float(steps)), np.eye(steps)

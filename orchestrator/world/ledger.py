@@ -8,6 +8,7 @@ from orchestrator.world.scoring import delivered_rate_bps, passed_caps
 
 ON_TIME_SHARE = 0.98  # meets a floor
 _LEAST_BITS = 1e-9
+_NO_BITS = np.array(0.0)
 
 
 class Ledger:
@@ -24,11 +25,12 @@ class Ledger:
         """Score T steps of one allocation, and return the rates, (T, F). `sending` flows have traffic."""
         rate_bps = delivered_rate_bps(steps, allocation)
         arriving_bps, backlog_bits = self._required_bps * sending, self.backlog_bits
-        for growth_bits in (arriving_bps - rate_bps) * self._step_s:
-            waiting_bits = np.maximum(backlog_bits + growth_bits, 0.0)
-            backlog_bits = np.minimum(waiting_bits, self._room_bits)
-            self._late_bits += waiting_bits - backlog_bits
+        waiting_bits = (arriving_bps - rate_bps) * self._step_s  # at first, only each step's own
+        for bits in waiting_bits:
+            bits += backlog_bits
+            backlog_bits = np.maximum(np.minimum(bits, self._room_bits), _NO_BITS)
         self.backlog_bits = backlog_bits
+        self._late_bits += np.maximum(waiting_bits - self._room_bits, 0.0).sum(axis=0)
         self.steps += len(rate_bps)
         self._arrived_bits += arriving_bps * self._step_s * len(rate_bps)
         self._summed_bps += rate_bps.sum(axis=0)

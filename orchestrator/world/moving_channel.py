@@ -1,6 +1,5 @@
 """The gains of a random cell over time: the `Series` that begins with its drop."""
 
-import math
 from collections.abc import Iterator, Sequence
 from functools import partial
 
@@ -11,15 +10,18 @@ from orchestrator.input.model import Scenario
 from orchestrator.input.units import linear
 from orchestrator.world.channel import DIRECT, DOWNLINK, UPLINK, Classes, RandomChannel
 from orchestrator.world.fading import Fading
+from orchestrator.world.layout import Places
 from orchestrator.world.motion import Motion
 from orchestrator.world.recent import Recent
 from orchestrator.world.shadowing import Shadowing
 from orchestrator.world.streams import Stream, generator
 
 _LIGHT_M_PER_S = 299_792_458.0
-_MOST_BLOCK_STEPS = 64
+# A long block spreads the fixed costs, but over more wavelengths the fading takes too many knots.
+_LONG_BLOCK_STEPS, _SHORT_BLOCK_STEPS, _LONG_BLOCK_WAVELENGTHS = 256, 64, 8
 _MOST_BLOCK_GAINS = 2**19
-_KEPT_BLOCKS = 7  # a long round of the paper's cell
+_MOST_BLOCK_WAVES = 2**15  # links × steps, since each has its table of waves
+_KEPT_STEPS = 768  # a long round of the paper's cell
 
 
 class MovingChannel:
@@ -33,10 +35,19 @@ class MovingChannel:
         self._wavelength_m = _LIGHT_M_PER_S / scenario.radio.carrier_hz
         self._shadowing_distance_m = scenario.mobility.shadowing_distance_m
         self._processes: dict[Stream, tuple[Shadowing, Fading]] = {}
-        self._blocks = {classes: Recent[Floats](_KEPT_BLOCKS) for classes in (UPLINK, DOWNLINK, DIRECT)}
+        self._drops_db: dict[Stream, Floats] = {}
+        is_slow = _LONG_BLOCK_STEPS * self._step_m <= _LONG_BLOCK_WAVELENGTHS * self._wavelength_m
+        self._most_block_steps = _LONG_BLOCK_STEPS if is_slow else _SHORT_BLOCK_STEPS
+        self._kept_blocks = _KEPT_STEPS // self._most_block_steps
+        self._blocks = {classes: Recent[Floats](self._kept_blocks) for classes in (UPLINK, DOWNLINK, DIRECT)}
 
     def relayed_gains(self, begin: int, end: int) -> tuple[Floats, Floats]:
         return self._gain(UPLINK, begin, end), self._gain(DOWNLINK, begin, end)
+
+    def prepare(self, begin: int, end: int) -> None:
+        for classes in (UPLINK, DOWNLINK):
+            for first in self._firsts(classes, begin, end)[: self._kept_blocks]:
+                self._kept_block(classes, first)
 
     def direct_gain(self, begin: int, end: int) -> Floats:
         self._channel.check_direct_size()
@@ -58,51 +69,57 @@ class MovingChannel:
         return len(self._channel.is_d2d), len(others), self._channel.resource_blocks
 
     def _block_steps(self, classes: Classes) -> int:
-        fitting = _MOST_BLOCK_GAINS // max(1, math.prod(self._shape(classes)))
-        return min(max(1, fitting), _MOST_BLOCK_STEPS)
+        flows, others, blocks = self._shape(classes)
+        fitting = min(_MOST_BLOCK_GAINS // blocks, _MOST_BLOCK_WAVES) // max(1, flows * others)
+        return min(max(1, fitting), self._most_block_steps)
+
+    def _firsts(self, classes: Classes, begin: int, end: int) -> range:
+        """The first step of each block that holds some of these."""
+        length = self._block_steps(classes)
+        return range(begin - begin % length, end, length)
 
     def _gain(self, classes: Classes, begin: int, end: int) -> Floats:
-        gain, length = np.empty((end - begin, *self._shape(classes))), self._block_steps(classes)
-        for first in range(begin - begin % length, end, length):
-            block = self._blocks[classes].get(first, partial(self._block, classes))
-            low, high = max(begin, first), min(end, first + length)
-            gain[low - begin : high - begin] = block[low - first : high - first]
-        return gain
+        parts = [
+            self._kept_block(classes, first)[max(0, begin - first) : end - first]
+            for first in self._firsts(classes, begin, end)
+        ]
+        return parts[0] if len(parts) == 1 else np.concatenate([np.empty((0, *self._shape(classes))), *parts])
+
+    def _kept_block(self, classes: Classes, first: int) -> Floats:
+        return self._blocks[classes].get(first, partial(self._block, classes))
 
     def _block(self, classes: Classes, first: int, in_db: bool = False) -> Floats:
         steps = range(first, first + self._block_steps(classes))
-        parts_db = [self._links_db(links, steps) for links in classes]
-        return self._channel.by_flow(*(parts_db if in_db else map(linear, parts_db)))
-
-    def _links_db(self, links: Stream, steps: range) -> Floats:
-        """(T, A, B, N)."""
-        channel = self._channel
-        if links is Stream.RELAY_TO_ENB or not self._step_m:
-            still_db = self._drop_db(links)
-            return np.broadcast_to(still_db, (len(steps), *still_db.shape))
-        shadowing, fading = self._processes_of(links)
         travelled_m = np.array(steps) * self._step_m
-        gain_db = channel.gain_db(
-            links,
-            self._motion.places(travelled_m),
-            shadowing.after(travelled_m / self._shadowing_distance_m),
-            fading.power(steps),
-        )
+        at = self._motion.places(travelled_m)
+        parts_db = [self._links_db(links, steps, travelled_m, at) for links in classes]
+        block = self._channel.by_flow(*(parts_db if in_db else map(linear, parts_db)))
+        return np.broadcast_to(block, (len(steps), *self._shape(classes)))  # which is read-only, too
+
+    def _links_db(self, links: Stream, steps: range, travelled_m: Floats, at: Places) -> Floats:
+        """(T, A, B, N), or (A, B, N) for links that do not change."""
+        if links is Stream.RELAY_TO_ENB or not self._step_m:
+            return self._drop_db(links)
+        shadowing, fading = self._processes_of(links, len(steps))
+        shadowed = shadowing.after(travelled_m / self._shadowing_distance_m)
+        gain_db = self._channel.gain_db(links, at, shadowed, fading.power(steps.start))
         if steps.start == 0:
             gain_db[0] = self._drop_db(links)  # the waves sum to it only up to rounding
         return gain_db
 
     def _drop_db(self, links: Stream) -> Floats:
-        return self._channel.gain_db(links, self._channel.places, *self._channel.draws(links))
+        if links not in self._drops_db:
+            channel = self._channel
+            self._drops_db[links] = channel.gain_db(links, channel.places, *channel.draws(links))
+        return self._drops_db[links]
 
-    def _processes_of(self, links: Stream) -> tuple[Shadowing, Fading]:
+    def _processes_of(self, links: Stream, block_steps: int) -> tuple[Shadowing, Fading]:
         if links not in self._processes:
             shadowing, fading = self._channel.draws(links)
             rng_of = partial(generator, self._channel.seed, self._channel.drop)
+            wavelengths = self._step_m / self._wavelength_m
             self._processes[links] = (
                 Shadowing(shadowing, partial(rng_of, Stream.LATER_SHADOWING, links)),
-                Fading(
-                    fading, self._step_m / self._wavelength_m, partial(rng_of, Stream.LATER_FADING, links)
-                ),
+                Fading(fading, wavelengths, block_steps, partial(rng_of, Stream.LATER_FADING, links)),
             )
         return self._processes[links]

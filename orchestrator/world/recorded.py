@@ -32,6 +32,9 @@ class RecordedSeries:
         gain = self.relayed.linear(begin, end)
         return gain.take(self.uplink_at, axis=1), gain.take(self.downlink_at, axis=1)
 
+    def prepare(self, begin: int, end: int) -> None:
+        """The steps are in memory already."""
+
     def direct_gain(self, begin: int, end: int) -> Floats:
         gain = self._direct.linear(begin, end)
         return gain.reshape(len(gain), len(self.flows), gain.shape[1] // len(self.flows), gain.shape[2])

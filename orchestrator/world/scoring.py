@@ -4,10 +4,11 @@ Where a shape begins with "...", the cell's gains may have a leading axis of ste
 """
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
-from agents.radio import Bools, Floats
+from agents.radio import Bools, Floats, Ints
 from orchestrator.input.settings import DelaySettings
 from orchestrator.world.cell import Allocation, Cell
 
@@ -33,20 +34,16 @@ def floor_met(cell: Cell, rate_bps: Floats) -> Bools:
 
 def sinr_per_w(cell: Cell, allocation: Allocation) -> tuple[Floats, Floats]:
     """Eqs. 3 to 5: γ1 and γ2, the SINR per watt of each flow on each RB, held or not; (..., F, N) each."""
-    relay_of, flows = cell.relay_of, np.arange(len(cell.flows))
-    foreign_w = cell.foreign[..., None] * allocation.ue_power_w[:, None]
-    at_relay_w = np.einsum("fln,...fln->...ln", foreign_w, cell.uplink_gain)
-    return (
-        cell.uplink_gain[..., flows, relay_of, :] / (cell.radio.noise_w + at_relay_w[..., relay_of, :]),
-        cell.downlink_gain[..., flows, relay_of, :] / (cell.radio.noise_w + _second_half_w(cell, allocation)),
-    )
+    return _sinr_per_w(cell, allocation, *np.indices(allocation.ue_power_w.shape))
 
 
 def delivered_rate_bps(cell: Cell, allocation: Allocation) -> Floats:
     """Eq. 6 summed over the RBs: each flow's end-to-end rate in bit/s, (..., F)."""
-    first, second = sinr_per_w(cell, allocation)
-    rate_bps = cell.radio.rate_bps(
-        np.minimum(allocation.ue_power_w * first, allocation.relay_power_w * second)
+    flows, rbs = held = allocation.ue_power_w.nonzero()
+    first, second = _sinr_per_w(cell, allocation, flows, rbs)
+    rate_bps = np.zeros(cell.uplink_gain[..., 0, :].shape)
+    rate_bps[..., flows, rbs] = cell.radio.rate_bps(
+        np.minimum(allocation.ue_power_w[held] * first, allocation.relay_power_w[held] * second)
     )
     if allocation.direct is not None:
         rate_bps[..., cell.is_d2d, :] += sum(map(cell.radio.rate_bps, _direct_sinrs(cell, allocation)))
@@ -56,19 +53,20 @@ def delivered_rate_bps(cell: Cell, allocation: Allocation) -> Floats:
 
 def capped_powers_w(cell: Cell) -> tuple[Floats, Floats]:
     """Eqs. 8d, 8e, 9 and 10: the most that each UE (..., F, N) and each relay (..., L, N) may send, in W."""
-    to_relays = cell.uplink_gain.max(axis=-2, where=cell.foreign[..., None], initial=0.0)
-    to_pairs = np.stack([cell.victim_gain(relay) for relay in range(len(cell.relays))], axis=-2)
-    return cell.radio.capped_power_w(to_relays), cell.radio.capped_power_w(to_pairs)
+    return _ue_cap_w(cell, *np.indices((len(cell.flows), cell.radio.resource_blocks))), _relay_cap_w(cell)
 
 
 def passed_caps(cell: Cell, allocation: Allocation) -> tuple[Bools, Bools]:
     """Where a grant passes the cap in the slot's first half, and in its second; (..., F, N) each."""
-    ue_cap_w, relay_cap_w = capped_powers_w(cell)
-    second = allocation.relay_power_w > relay_cap_w[..., cell.relay_of, :] * SLACK
+    flows, rbs = (allocation.ue_power_w + allocation.relay_power_w).nonzero()
+    ue_cap_w, relay_cap_w = _ue_cap_w(cell, flows, rbs), _relay_cap_w(cell)[..., cell.relay_of[flows], rbs]
+    first, second = np.zeros((2, *cell.uplink_gain[..., 0, :].shape), dtype=np.bool_)
+    first[..., flows, rbs] = allocation.ue_power_w[flows, rbs] > ue_cap_w * SLACK
+    second[..., flows, rbs] = allocation.relay_power_w[flows, rbs] > relay_cap_w * SLACK
     if allocation.direct is not None:
         direct_cap_w = cell.radio.capped_power_w(cell.direct_victim_gain(cell.direct_gain()))
         second |= allocation.ue_power_w * allocation.direct > direct_cap_w * SLACK
-    return allocation.ue_power_w > ue_cap_w * SLACK, second
+    return first, second
 
 
 def violations(cell: Cell, allocation: Allocation, with_caps: bool = True) -> list[str]:
@@ -125,15 +123,42 @@ def one_hop_delay_s(cell: Cell, rate_bps: Floats, delay: DelaySettings) -> Float
     return total_s
 
 
-def _second_half_w(cell: Cell, allocation: Allocation) -> Floats:
-    """Eqs. 4 and 5: what each flow's end hears of the other relays and their direct pairs, (..., F, N)."""
+def _ue_cap_w(cell: Cell, flows: Ints, rbs: Ints) -> Floats:
+    """Of each flow named, on the RB beside it."""
+    relays = range(len(cell.relays))
+    to_others = (cell.uplink_gain[..., flows, relay, rbs] * cell.foreign[flows, relay] for relay in relays)
+    return cell.radio.capped_power_w(reduce(np.maximum, to_others))
+
+
+def _relay_cap_w(cell: Cell) -> Floats:
+    to_pairs = np.stack([cell.victim_gain(relay) for relay in range(len(cell.relays))], axis=-2)
+    return cell.radio.capped_power_w(to_pairs)
+
+
+def _sinr_per_w(cell: Cell, allocation: Allocation, flows: Ints, rbs: Ints) -> tuple[Floats, Floats]:
+    """Of each flow named, on the RB beside it."""
+    relays, noise_w = cell.relay_of[flows], cell.radio.noise_w
+    foreign_w = cell.foreign[..., None] * allocation.ue_power_w[:, None]
+    at_relay_w = np.einsum("fln,...fln->...ln", foreign_w, cell.uplink_gain)[..., relays, rbs]
+    at_end_w = _second_half_w(cell, allocation, flows, rbs)
+    return (
+        cell.uplink_gain[..., flows, relays, rbs] / (noise_w + at_relay_w),
+        cell.downlink_gain[..., flows, relays, rbs] / (noise_w + at_end_w),
+    )
+
+
+def _second_half_w(cell: Cell, allocation: Allocation, flows: Ints, rbs: Ints) -> Floats:
+    """Eqs. 4 and 5: what these flows' ends hear, on these RBs, of the other relays and their direct pairs."""
     is_d2d = cell.is_d2d[:, None]
     to_all_w = _by_relay(cell, allocation.relay_power_w)
     to_pairs_w = _by_relay(cell, allocation.relay_power_w * is_d2d)
     foreign_w = cell.foreign[..., None] * np.where(is_d2d[..., None], to_all_w, to_pairs_w)
-    heard_w: Floats = np.einsum("fln,...fln->...fn", foreign_w, cell.downlink_gain)
+    links = [(flows, relay, rbs) for relay in range(len(cell.relays))]
+    heard_w: Floats = reduce(np.add, (foreign_w[link] * cell.downlink_gain[..., *link] for link in links))
     if allocation.direct is not None:
-        heard_w[..., cell.is_d2d, :] += _from_foreign_ues_w(cell, allocation.ue_power_w * allocation.direct)
+        of_pairs_w = np.zeros(cell.downlink_gain[..., 0, :].shape)
+        of_pairs_w[..., cell.is_d2d, :] = _from_foreign_ues_w(cell, allocation.ue_power_w * allocation.direct)
+        heard_w += of_pairs_w[..., flows, rbs]
     return heard_w
 
 
@@ -142,9 +167,10 @@ def _direct_sinrs(cell: Cell, allocation: Allocation) -> tuple[Floats, Floats]:
     pairs = np.flatnonzero(cell.is_d2d)
     power_w = np.where(allocation.direct, allocation.ue_power_w, 0.0)[pairs]  # type: ignore[arg-type]
     signal_w = power_w * cell.direct_gain()[..., pairs, np.arange(len(pairs)), :]
+    at_end_w = _second_half_w(cell, allocation, *np.ix_(pairs, np.arange(cell.radio.resource_blocks)))
     return (
         signal_w / (cell.radio.noise_w + _from_foreign_ues_w(cell, allocation.ue_power_w)),
-        signal_w / (cell.radio.noise_w + _second_half_w(cell, allocation)[..., pairs, :]),
+        signal_w / (cell.radio.noise_w + at_end_w),
     )
 
 

@@ -25,9 +25,9 @@ class Shadowing:
     def after(self, distances: Floats) -> Floats:
         """(T, A, B), for a start of (A, B), after each of (T,) distances in units of D."""
         whole, share = np.divmod(distances * _KNOTS_PER_DISTANCE, 1)
-        indices, of_step = np.unique(whole, return_inverse=True)
+        indices = sorted(set(whole.tolist()))
         knots = np.array([(self._knot(int(index)), self._knot(int(index) + 1)) for index in indices])
-        before, behind = knots[of_step, 0], knots[of_step, 1]
+        before, behind = knots[np.searchsorted(indices, whole)].swapaxes(0, 1)
         between: Floats = before + share[:, None, None] * (behind - before)
         return between
 

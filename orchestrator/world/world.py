@@ -23,6 +23,7 @@ from orchestrator.world.scoring import Score, floor_met, violations
 
 _TICK = 1e-6  # of a step, and of a millisecond, for rounding
 _MOST_GAINS_AT_ONCE = 2**18
+_MOST_STEPS_AT_ONCE = 256  # a block of the moving channel, which then need not be copied
 _MOST_VIOLATIONS = 100
 
 
@@ -42,7 +43,7 @@ class World:
         self._halted = set(self.absent_at_first)
         self._dead: set[str] = set()
         self._started: set[str] = set()
-        self._most_steps = max(1, _MOST_GAINS_AT_ONCE // cell.uplink_gain.size)
+        self._stretch = min(max(1, _MOST_GAINS_AT_ONCE // cell.uplink_gain.size), _MOST_STEPS_AT_ONCE)
         self._step = 0  # the first that is not scored yet
         self._holding: Tenure | None = None
         self._landing: deque[Tenure] = deque()
@@ -68,12 +69,9 @@ class World:
         return View(self.rounds, self.start_ms, cell, self.ledger.backlog_bits, stopped, started - stopped)
 
     def look_ahead(self) -> None:
-        """While others decide: have the channel compute the steps that the next `measure` will score."""
+        """While others decide: have the channel compute the steps that are to be scored next."""
         if series := self.cell.series:
-            time = self.scenario.time
-            until_ms = self.start_ms + max(time.period_ms, self.latency_ms / max(1, self.rounds))
-            end = min(self._step_of(until_ms) + 1, self._first_step_from(time.duration_ms))
-            series.relayed_gains(self._step, min(end, self._step + self._most_steps))
+            series.prepare(self._step, self._first_step_from(self.scenario.time.duration_ms))
 
     def land(self, decision: Decision) -> None:
         """End the round that `measure` began."""
@@ -162,9 +160,8 @@ class World:
                 self._holding.backlog_bits = self.ledger.backlog_bits
             if self._step >= step:
                 return
-            end = min(
-                step, self._step + self._most_steps, self._landing[0].first_step if self._landing else step
-            )
+            stretch_end = self._step - self._step % self._stretch + self._stretch
+            end = min(step, stretch_end, self._landing[0].first_step if self._landing else step)
             if tenure := self._holding:
                 stopped = self._stopped()
                 sending = np.array([flow.id not in stopped for flow in self.cell.flows])

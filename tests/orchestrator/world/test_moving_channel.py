@@ -66,8 +66,9 @@ def test_a_step_is_the_same_however_it_is_asked_for():
     fast = {"mobility.speed_kmh": 100, "radio.resource_blocks": 2}
     whole = all_gains(moving(fast), 0, 400)
     longer = moving(fast | {"time.duration_ms": 60_000})
-    for begin, end in [(390, 400), (5, 5), (63, 65), (100, 333), (0, 1), (64, 128), (250, 251)]:
+    for begin, end in [(390, 400), (5, 5), (0, 0), (63, 65), (100, 333), (0, 1), (64, 128), (255, 257)]:
         longer = pickle.loads(pickle.dumps(longer))
+        longer.series.prepare(end, 60_000)
         for gain, part in zip(whole, all_gains(longer, begin, end), strict=True):
             assert np.array_equal(gain[begin:end], part)
 

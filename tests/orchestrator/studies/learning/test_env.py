@@ -108,7 +108,7 @@ def test_a_relay_sees_neither_other_relays_flows_nor_the_future(monkeypatch):
         true_gains = cell.series.relayed_gains
 
         def relayed_gains(begin, end):
-            uplink_gain, downlink_gain = true_gains(begin, end)
+            uplink_gain, downlink_gain = map(np.array, true_gains(begin, end))
             uplink_gain[:, 8:] *= 7
             downlink_gain[:, 13:16, 1:] *= 7
             uplink_gain[np.arange(begin, end) > 30] *= 5
