@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -14,7 +15,7 @@ Bools: TypeAlias = NDArray[np.bool_]
 # A weaker link counts as this one where a gain divides, so that a dead link makes no NaN.
 LEAST_GAIN = 1e-30
 # No link carries this many nat/s/Hz, and e to its power is still finite.
-_MOST_EFFICIENCY = 70.0
+_MOST_EFFICIENCY = np.array(70.0)
 _LEAST_RATE_BPS = 1.0
 _TWO_HOP_BITS_PER_NAT = 0.5 / math.log(2)
 
@@ -43,22 +44,22 @@ class Radio:
         """Eq. 11: the two-hop rate on one RB, in bit/s, for a linear SINR of any shape."""
         if self.max_efficiency < math.inf:
             sinr = np.minimum(sinr, self.max_sinr)
-        return self.rb_bandwidth_hz * _TWO_HOP_BITS_PER_NAT * np.log1p(sinr)
+        return self._bps_per_nat * np.log1p(sinr)
 
     def sinr_for(self, rate_bps: Floats) -> Floats:
         """Eq. 11 inverted: the linear SINR that carries `rate_bps` on one RB; any shape.
 
         A rate beyond the ceiling gives more than `max_sinr`, and is out of reach.
         """
-        efficiency = rate_bps / (self.rb_bandwidth_hz * _TWO_HOP_BITS_PER_NAT)
-        return np.expm1(np.minimum(efficiency, _MOST_EFFICIENCY))
+        sinr: Floats = np.expm1(np.minimum(rate_bps / self._bps_per_nat, _MOST_EFFICIENCY))
+        return sinr
 
     def live_hops(self, first_gain: Floats, second_gain: Floats) -> tuple[Bools, Bools]:
         """Whether each hop carries 1 bit/s, at its sender's whole budget and with no interference.
 
         The gains are linear and of any shape. A hop that cannot is dead.
         """
-        least_w = self.noise_w * math.expm1(_LEAST_RATE_BPS / (self.rb_bandwidth_hz * _TWO_HOP_BITS_PER_NAT))
+        least_w = self.noise_w * math.expm1(_LEAST_RATE_BPS / self._bps_per_nat)
         return first_gain >= least_w / self.ue_power_w, second_gain >= least_w / self.relay_power_w
 
     def weaker_hop_w(self, first_gain: Floats, second_gain: Floats) -> Floats:
@@ -68,3 +69,8 @@ class Radio:
     def capped_power_w(self, victim_gain: Floats) -> Floats:
         """Eqs. 8d and 8e: the power, in W, that reaches the cap over a linear gain of any shape."""
         return self.interference_cap_w / np.maximum(victim_gain, LEAST_GAIN)
+
+    @cached_property
+    def _bps_per_nat(self) -> Floats:
+        """An array with no axes, since numpy takes twice as long over a float."""
+        return np.array(self.rb_bandwidth_hz * _TWO_HOP_BITS_PER_NAT)

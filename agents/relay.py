@@ -38,7 +38,7 @@ class Relay(Agent):
         self.power_limit_w = np.minimum(self.cap_w, self.radio.relay_power_w / self.radio.resource_blocks)
         self._ues = {index: peers[ue] for index, ue in enumerate(ues.values())}
         self._relays = {index: peers[other] for index, other in enumerate(relays) if other in peers}
-        self._believed_rate_bps: list[float] = []
+        self._believed_bps: dict[int, float] = {}  # by iteration
 
     @property
     def live_ues(self) -> list[int]:
@@ -73,8 +73,9 @@ class Relay(Agent):
 
         Since this pairs one message with one, relays that disagree about what comes next cannot deadlock.
         """
-        for other in self.live_relays:
-            self.send(other, message_for(other))
+        for other, peer in self._relays.items():
+            if peer.presence is PRESENT:
+                self.endpoint.send(peer, message_for(other))
         return (yield from self._gather(kind, self._relays))
 
     def leave(self, relay: int) -> None:
@@ -82,17 +83,26 @@ class Relay(Agent):
         if relay in self.live_relays:
             self._relays[relay].presence = Presence.LEFT
 
+    @property
+    def iteration(self) -> int:
+        return self.endpoint.iteration
+
     def begin_iteration(self) -> None:
         self.endpoint.iteration += 1
 
     def believe(self, sum_rate_bps: float) -> None:
         """Note the rate that this relay now expects, for the trace that it reports at the end."""
-        self._extend_trace()
-        self._believed_rate_bps[-1] = float(sum_rate_bps)
+        self._believed_bps[self.iteration] = float(sum_rate_bps)
+
+    def believe_each(self, iterations: Iterable[int], sum_rates_bps: Floats) -> None:
+        self._believed_bps.update(zip(iterations, sum_rates_bps.tolist(), strict=True))
 
     def believed_trace_bps(self) -> Floats:
-        self._extend_trace()
-        return np.array(self._believed_rate_bps)
+        """A belief holds until the next."""
+        trace_bps = [0.0]
+        for iteration in range(self.iteration + 1):
+            trace_bps.append(self._believed_bps.get(iteration, trace_bps[-1]))
+        return np.array(trace_bps[1:])
 
     def _gather(self, kind: type[M], peers: Mapping[int, Peer]) -> Program[dict[int, M]]:
         yield peers.values()
@@ -101,14 +111,11 @@ class Relay(Agent):
             if peer.presence is not PRESENT:
                 continue
             envelope = endpoint.read(peer)
-            if peer.link == "x2":  # relays that iterated apart go on from the furthest count
-                endpoint.iteration = max(endpoint.iteration, envelope.iteration)
+            # Relays that iterated apart go on from the furthest count.
+            if envelope.iteration > endpoint.iteration and peer.link == "x2":
+                endpoint.iteration = envelope.iteration
             if isinstance(envelope.message, kind):
                 messages[index] = envelope.message
             else:
                 endpoint.codec.dropped["unexpected"] += 1
         return messages
-
-    def _extend_trace(self) -> None:
-        trace = self._believed_rate_bps
-        trace.extend((trace[-1:] or [0.0]) * (self.endpoint.iteration + 1 - len(trace)))

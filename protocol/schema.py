@@ -23,9 +23,11 @@ from typing import (
 )
 
 import numpy as np
+from numpy import frombuffer, ndarray
 from numpy.typing import NDArray
 
 _WIRE_FLOAT = np.dtype("<f8")
+_TOP_BYTES = slice(7, None, 8)
 _SCALARS = (bool, int, float, str, bytes)
 
 Convert: TypeAlias = Callable[[Any], Any]
@@ -34,7 +36,7 @@ Convert: TypeAlias = Callable[[Any], Any]
 class Shape:
     """An array's axes: "N" counts RBs, "L" counts relays, and one axis may be "*", of any length."""
 
-    def __init__(self, *axes: str) -> None:
+    def __init__(self, *axes: str | int) -> None:
         self.axes = axes
 
 
@@ -64,7 +66,7 @@ def field_types(kind: type) -> dict[str, Any]:
 def packer(annotation: Any) -> Convert:
     """A function from a field's value to what msgpack can pack."""
     if get_origin(annotation) is Annotated:
-        return lambda array: np.asarray(array, _WIRE_FLOAT).tobytes()
+        return _array_bytes
     if annotation in _SCALARS:
         return annotation  # type: ignore[no-any-return]  # msgpack refuses numpy's scalars
     if get_origin(annotation) is list:
@@ -80,7 +82,8 @@ def unpacker(annotation: Any, sizes: Mapping[str, int]) -> Convert:
     """A function from what msgpack unpacked to a field's value. It raises ValueError on any misfit."""
     origin, arguments = get_origin(annotation), get_args(annotation)
     if origin is Annotated:
-        return _array_unpacker(tuple(-1 if axis == "*" else sizes[axis] for axis in arguments[1].axes))
+        lengths = {**sizes, "*": -1}
+        return _array_unpacker(tuple(lengths[a] if isinstance(a, str) else a for a in arguments[1].axes))
     if origin is list and arguments[0] is int:
         return _integers
     if origin is list:
@@ -97,14 +100,25 @@ def unpacker(annotation: Any, sizes: Mapping[str, int]) -> Convert:
     if annotation is object:
         return lambda value: value
     if annotation in _SCALARS:
-        return lambda value: _exactly(annotation, value)
+        return _scalar_unpacker(annotation)
     raise TypeError(f"a message field cannot be of type {annotation!r}")
+
+
+def _array_bytes(array: Any) -> bytes:
+    if type(array) is not ndarray or array.dtype is not _WIRE_FLOAT:
+        array = np.asarray(array, _WIRE_FLOAT)
+    data: bytes = array.tobytes()
+    return data
 
 
 def _exactly(kind: type, value: Any) -> Any:
     if type(value) is not kind or value != value:
         raise ValueError(f"expected {kind.__name__}")
     return value
+
+
+def _scalar_unpacker(kind: type) -> Convert:
+    return lambda value: value if type(value) is kind and value == value else _exactly(kind, value)
 
 
 def _integers(items: Any) -> Any:
@@ -122,14 +136,16 @@ def _record_unpacker(kind: type, sizes: Mapping[str, int]) -> Convert:
 
 
 def _array_unpacker(shape: tuple[int, ...]) -> Convert:
+    length = shape[0] if len(shape) == 1 else None
+
     def unpack(data: Any) -> NDArray[np.float64]:
         if type(data) is not bytes:
             raise ValueError("expected bytes")
         # The top byte of a double shows a NaN, an infinity or anything past 5e303, far faster than numpy.
-        tops = data[7::8]
+        tops = data[_TOP_BYTES]
         if 0x7F in tops or 0xFF in tops:
             raise ValueError("expected finite numbers")
-        array = np.frombuffer(data, _WIRE_FLOAT)
-        return array if array.shape == shape else array.reshape(shape)
+        array = frombuffer(data, _WIRE_FLOAT)
+        return array if len(tops) == length else array.reshape(shape)
 
     return unpack

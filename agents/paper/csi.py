@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from agents.paper.interference import Interference
+from agents.paper.interference import Hops, Interference
 from agents.paper.kappa import appendix_a_rate_bps, best_three_rate_bps, rbs_needed
 from agents.paper.messages import Power
 from agents.radio import Bools, Floats, Ints, Radio
@@ -20,12 +20,9 @@ def even_load(relay: Relay, other: int) -> Power:
     sharers = carries.sum(axis=0)
     share = 1 / (np.maximum(1, sharers) * radio.resource_blocks)
     relay_power_w = radio.relay_power_w * share
-    return Power(
-        interference_w=radio.ue_power_w * share * (flows.uplink_gain[:, other] * carries).sum(axis=0),
-        relay_power_w=relay_power_w * sharers,
-        d2d_power_w=relay_power_w * carries[flows.is_d2d].sum(axis=0),
-        moved=True,
-    )
+    interference_w = radio.ue_power_w * share * (flows.uplink_gain[:, other] * carries).sum(axis=0)
+    d2d_sharers = carries[flows.is_d2d].sum(axis=0)
+    return Power(np.array([interference_w, relay_power_w * sharers, relay_power_w * d2d_sharers]), moved=True)
 
 
 def rates_and_kappa(relay: Relay, interference: Interference) -> tuple[Floats, Ints]:
@@ -43,17 +40,19 @@ def _carries(relay: Relay) -> Bools:
     flows, radio, own = relay.flows, relay.radio, relay.index
     first_w = _ue_limit_w(relay) * flows.uplink_gain[:, own]
     second_w = relay.power_limit_w * flows.downlink_gain[:, own]
-    live = np.isin(np.arange(len(flows)), relay.live_ues)[:, None]
+    live = np.zeros((len(flows), 1), dtype=np.bool_)
+    live[relay.live_ues] = True
     return live & (np.minimum(first_w, second_w) >= radio.least_sinr * radio.noise_w)
 
 
 def _sinr(relay: Relay, interference: Interference) -> Floats:
     """The SINR at the lesser of budget / N and the caps, (U, N); 0 where that carries nothing."""
     flows = relay.flows
-    first, second = interference.unit_sinr(
-        relay.index, flows.uplink_gain, flows.downlink_gain, flows.is_d2d[:, None, None]
-    )
-    return np.minimum(_ue_limit_w(relay) * first, relay.power_limit_w * second) * _carries(relay)
+    by_relay = flows.uplink_gain.swapaxes(0, 1), flows.downlink_gain.swapaxes(0, 1)
+    hops = Hops(relay.index, *by_relay, flows.is_d2d[:, None])
+    first, second = hops.unit_sinr(interference)
+    sinr: Floats = np.minimum(_ue_limit_w(relay) * first, relay.power_limit_w * second)
+    return sinr * _carries(relay)
 
 
 def _kappa(relay: Relay, sinr: Floats) -> Ints:

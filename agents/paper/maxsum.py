@@ -18,18 +18,18 @@ def psi(
     """
     if kappa <= 0 or kappa >= len(rate):
         return np.full(len(rate), CERTAIN_BPS if kappa > 0 else -CERTAIN_BPS)
-    worth = rate + (psi_tilde if printed_psi is None else printed_psi)
+    # A UE wakes for just this, with cold caches, and then a list is quicker to rank than an array.
+    worth = (rate + (psi_tilde if printed_psi is None else printed_psi)).tolist()
+    ranked = sorted(worth)
     # Leaving n out, the κ-th largest is the (κ+1)-th of all if n is among the first κ, else the κ-th.
-    order = worth.argsort()
-    rival = np.empty(len(rate))
-    rival.fill(worth[order[-kappa]])
-    rival[order[-kappa:]] = worth[order[-kappa - 1]]
+    last_in, first_out = ranked[-kappa], ranked[-kappa - 1]
+    rival = np.array([first_out if own >= last_in else last_in for own in worth])
     if omega == 1:
         message: Floats = rate - rival
     else:
         sign = -1 if printed_psi is None else 1
         message = rate - omega * rival + sign * (1 - omega) * (rate + psi_tilde)
-    if worth[order[-1]] - worth[order[0]] > CERTAIN_BPS or omega != 1:
+    if ranked[-1] - ranked[0] > CERTAIN_BPS or omega != 1:
         message = np.minimum(np.maximum(message, -CERTAIN_BPS), CERTAIN_BPS)
     return message
 
@@ -44,9 +44,9 @@ def psi_tilde(psi: Floats, omega: float, idle_rbs: bool = True) -> Floats:
 
 
 def holders(tau: Floats, settle_conflicts: bool = True) -> Ints:
-    """Eq. 36: the UE on each RB, (N,) from (U, N). Unsettled, an RB that two UEs claim goes to neither."""
-    held = tau.max(axis=0) >= 0 if settle_conflicts else (tau >= 0).sum(axis=0) == 1
-    return np.where(held, tau.argmax(axis=0), IDLE)
+    """Eq. 36: the UE on each RB, (..., N) from (..., U, N). Unsettled, two claims give it to neither."""
+    held = tau.max(axis=-2) >= 0 if settle_conflicts else (tau >= 0).sum(axis=-2) == 1
+    return np.where(held, tau.argmax(axis=-2), IDLE)
 
 
 def is_assignment(tau: Floats, kappa: Ints) -> bool:

@@ -1,6 +1,9 @@
 """The messages that only Algorithm 1 uses."""
 
-from protocol.schema import Message, Vector
+from typing import Annotated
+
+from agents.radio import Floats
+from protocol.schema import Message, Shape, Vector
 
 
 class Cqi(Message, type="cqi", phase="csi", carrier="SG"):
@@ -17,7 +20,7 @@ class Tau(Message, type="tau", phase="rb", carrier="BSR"):
 class Power(Message, type="power", phase="power", carrier="X2AP Load Information"):
     """What one relay's cell puts on each RB, as another relay needs it for eqs. 3 to 5."""
 
-    interference_w: Vector  # from the sender's UEs, at the receiver's antenna
-    relay_power_w: Vector
-    d2d_power_w: Vector  # the part of relay_power_w that the eNB hears as interference
+    # Row 0 is from the sender's UEs, at the receiver's antenna. Row 1 is the sender's own power, and row 2
+    # the part of that which goes to pairs, and which the eNB hears as interference.
+    power_w: Annotated[Floats, Shape(3, "N")]
     moved: bool

@@ -12,10 +12,12 @@ from agents.paper.csi import even_load, rates_and_kappa
 from agents.paper.interference import Interference
 from agents.paper.messages import Cqi, Power, Tau
 from agents.paper.options import PaperOptions
-from agents.paper.power import PowerControl
+from agents.paper.power import PowerControl, sum_rates_bps
 from agents.radio import Floats, Ints
 from agents.relay import Relay
 from protocol.messages import Psi, PsiTilde
+
+_JUDGED_AT_ONCE = 32
 
 
 def allocate(relay: Relay) -> Program[Grants]:
@@ -40,15 +42,17 @@ def _choose_rbs(relay: Relay, interference: Interference) -> Program[tuple[Ints,
     if not relay.live_ues:
         return np.full(relay.radio.resource_blocks, IDLE), True
     worth_bps, kappa = rates_and_kappa(relay, interference)
-    rate_bps = np.clip(worth_bps, 0, relay.radio.rate_bps(np.array(np.inf)))
+    rbs = np.arange(relay.radio.resource_blocks)
+    rate_bps = np.zeros((len(kappa) + 1, len(rbs)))  # the last row is IDLE's
+    rate_bps[:IDLE] = np.clip(worth_bps, 0, relay.radio.rate_bps(np.array(np.inf)))
     for ue in relay.live_ues:
         relay.tell(ue, Cqi(worth_bps[ue], kappa[ue]))
-    refusal_bps = np.full(relay.radio.resource_blocks, -maxsum.CERTAIN_BPS)
+    refusal_bps = np.full(len(rbs), -maxsum.CERTAIN_BPS)
 
     def stacked(rows: Mapping[int, Floats]) -> Floats:
         return np.array([rows.get(ue, refusal_bps) for ue in range(len(kappa))])
 
-    claims, stable = b"", 0
+    claims, stable, unjudged = b"", 0, dict[int, Floats]()
     for iteration in range(1, options.max_iterations + 1):
         relay.begin_iteration()
         heard = yield from relay.collect(Psi)
@@ -62,31 +66,36 @@ def _choose_rbs(relay: Relay, interference: Interference) -> Program[tuple[Ints,
         before, claims = claims, (foreseen_bps > 0).tobytes()
         stable = stable + 1 if claims == before else 1
         settled = stable >= options.stable_iterations and maxsum.is_assignment(foreseen_bps, kappa)
+        is_last = settled or iteration == options.max_iterations
         for ue in heard:
-            relay.tell(ue, PsiTilde(psi_tilde_bps[ue], last=settled or iteration == options.max_iterations))
+            relay.tell(ue, PsiTilde(psi_tilde_bps[ue], is_last))
 
         marginals = yield from relay.collect(Tau)
-        tau_bps = stacked({ue: message.tau_bps for ue, message in marginals.items()})
-        holder = maxsum.holders(tau_bps, options.settle_conflicts)
-        rbs = (holder != IDLE).nonzero()[0]
-        relay.believe(rate_bps[holder[rbs], rbs].sum())
+        unjudged[relay.iteration] = stacked({ue: message.tau_bps for ue, message in marginals.items()})
+        # Only the last iteration's holders are used. The others are for the trace, so they are found in bulk.
+        if is_last or len(unjudged) == _JUDGED_AT_ONCE:
+            holders = maxsum.holders(np.array([*unjudged.values()]), options.settle_conflicts)
+            relay.believe_each(unjudged, rate_bps[holders, rbs].sum(axis=1))
+            holder, unjudged = holders[-1], {}
         if settled:
             break
-    return np.where(worth_bps[holder, np.arange(len(holder))] < 0, IDLE, holder), settled
+    return np.where(worth_bps[holder, rbs] < 0, IDLE, holder), settled
 
 
 def _settle_powers(relay: Relay, control: PowerControl, interference: Interference) -> Program[bool]:
     """Phase 2. Every relay hears whether every other moved, so all stop in the same iteration."""
-    moved = True
+    moved, settled, states = True, False, {}
     for iteration in range(relay.options.max_iterations + 1):
         if iteration:  # the round before the first only announces the new RBs
             relay.begin_iteration()
             moved = control.step()
-        reports = yield from relay.exchange(Power, partial(control.report_for, moved=moved))
+        reports = yield from relay.exchange(Power, partial(control.report_for, moved))
         interference.hear(reports)
         control.listen()
         if iteration:
-            relay.believe(control.sum_rate_bps())
-        if not moved and not any(report.moved for report in reports.values()):
-            return True
-    return False
+            states[relay.iteration] = control.state
+        if settled := not moved and not any(report.moved for report in reports.values()):
+            break
+    # The rates are only for the trace, so no other relay is kept waiting for them.
+    relay.believe_each(states, sum_rates_bps(relay.radio, [*states.values()]))
+    return settled
