@@ -77,23 +77,40 @@ class Node:
             self._former.clear()
         self.done = self._between_rounds = False
         self._next_chase_s = now_s + self.network.probe_interval_s
-        self._program = self._run(measurement)
+        self._program = self._halt() if stopped else self._take_part(measurement)
         early, self._early = self._early, []
         for envelope in early:
-            self._accept(envelope)
-        self._advance()
-        return self._flush(now_s)
+            self.receive(envelope, now_s)
+        return self.respond(now_s)
 
-    def receive(self, envelope: Envelope, now_s: float) -> list[Parcel]:
-        self.endpoint.now_s = now_s
-        peer = self._accept(envelope)
-        if peer is None:
+    def receive(self, envelope: Envelope, now_s: float) -> bool:
+        """File an arrival, and say whether `respond` is due. Mostly it is not: a relay awaits all its UEs."""
+        endpoint = self.endpoint
+        endpoint.now_s = now_s
+        if envelope.round != endpoint.round:
+            self._set_aside(envelope)
+        elif (peer := endpoint.accept(envelope)) is None:
             self._review_waits()
-        elif peer in self._awaited and peer.has_next:
+        elif peer in self._awaited and peer.read + 1 in peer.arrived:
             del self._awaited[peer]
-            if not self._awaited:
-                self._advance()
-        return self._flush(now_s)
+        return not (self._awaited or self.done or self._paused) or endpoint.outbox != []
+
+    def respond(self, now_s: float) -> list[Parcel]:
+        """Run the program, if it has all that it waited for."""
+        endpoint, awaited = self.endpoint, self._awaited
+        try:
+            while not (awaited or self.done or self._paused):
+                endpoint.end_wait()
+                wanted = self._program.send(None)
+                self._paused = wanted is None
+                for peer in wanted or ():
+                    if endpoint.is_awaited(peer):
+                        awaited[peer] = None
+        except StopIteration as end:
+            self._report, self.done, self._next_chase_s = end.value, True, math.inf
+        parcels, endpoint.outbox = endpoint.outbox, []
+        self.deadline_s = now_s if self._paused else self._next_chase_s
+        return parcels if self._impairment is None else self._impaired(self._impairment, parcels, now_s)
 
     def tick(self, now_s: float) -> list[Parcel]:
         """To be called once `deadline_s` has come."""
@@ -101,11 +118,9 @@ class Node:
         if now_s >= self._next_chase_s:
             self._next_chase_s = now_s + self.network.probe_interval_s
             self.endpoint.chase(self._awaited)
-        if self._paused:
-            self._advance()
-        else:
-            self._review_waits()
-        return self._flush(now_s)
+        self._review_waits()
+        self._paused = False
+        return self.respond(now_s)
 
     def report(self) -> Report:
         """Once it is done."""
@@ -143,57 +158,32 @@ class Node:
         endpoint = self.endpoint
         return endpoint.round, self.counts(), endpoint.iteration, endpoint.given_up
 
-    def _run(self, measurement: Measurement) -> Program[None]:
-        if isinstance(measurement, Halt):
-            self._report = Report(*self._common_report())
-        else:
-            self._report = yield from self._take_part(measurement)
+    def _halt(self) -> Program[Report]:
+        yield ()
+        return Report(*self._common_report())
 
     def _end_round(self) -> None:
         if not self._between_rounds:
             self._between_rounds = True
             self.members = self._next_members()
 
-    def _accept(self, envelope: Envelope) -> Peer | None:
+    def _set_aside(self, envelope: Envelope) -> None:
         """A peer may be a round ahead. What comes from an earlier round, or life, changes nothing."""
-        if envelope.round == self.endpoint.round:
-            return self.endpoint.accept(envelope)
         if envelope.round > self.endpoint.round and len(self._early) < _MOST_EARLY:
             self._early.append(envelope)
         elif type(envelope.message) is Probe and envelope.sender not in self.endpoint.peers:
             self.endpoint.strangers.add(envelope.sender)  # nobody waits for a knock, so a round may outrun it
         elif envelope.message.phase != RECOVERY:
             self.codec.dropped["stale"] += 1
-        return None
 
     def _review_waits(self) -> None:
-        if self._awaited:
-            self._awaited = {peer: None for peer in self._awaited if self.endpoint.is_awaited(peer)}
-            if not self._awaited:
-                self._advance()
+        self._awaited = {peer: None for peer in self._awaited if self.endpoint.is_awaited(peer)}
 
-    def _advance(self) -> None:
-        endpoint = self.endpoint
-        endpoint.end_wait()
-        for wanted in self._program:
-            self._paused = wanted is None
-            for peer in wanted or ():
-                if endpoint.is_awaited(peer):
-                    self._awaited[peer] = None
-            if self._paused or self._awaited:
-                return
-            endpoint.end_wait()
-        self._paused, self.done = False, True
-        self._next_chase_s = math.inf
-
-    def _flush(self, now_s: float) -> list[Parcel]:
-        parcels, self.endpoint.outbox = self.endpoint.outbox, []
-        self.deadline_s = now_s if self._paused else self._next_chase_s
-        if self._impairment:
-            # A stopped node's word stands for silence, which no network can lose.
-            spared, parcels = (parcels, []) if self.endpoint.stopped else ([], parcels)
-            parcels = spared + self._impairment.apply(parcels, now_s)
-            self.deadline_s = min(self.deadline_s, self._impairment.deadline_s)
+    def _impaired(self, impairment: Impairment, parcels: list[Parcel], now_s: float) -> list[Parcel]:
+        # A stopped node's word stands for silence, which no network can lose.
+        spared, parcels = (parcels, []) if self.endpoint.stopped else ([], parcels)
+        parcels = spared + impairment.apply(parcels, now_s)
+        self.deadline_s = min(self.deadline_s, impairment.deadline_s)
         return parcels
 
 

@@ -1,6 +1,7 @@
-"""TCP addresses as people type them: HOST:PORT, with or without tcp://."""
+"""TCP addresses as people type them, HOST:PORT with or without tcp://, and a local swarm's Unix sockets."""
 
 import ipaddress
+import os
 import socket
 from typing import NamedTuple
 
@@ -8,28 +9,41 @@ _HIGHEST_PORT = 65535
 
 
 class Address(NamedTuple):
-    host: str
+    host: str  # or "@" and the name of a Unix socket. Such a name, which only Linux has, is no file.
     port: int
 
     def __str__(self) -> str:
-        return f"tcp://{self.host}:{self.port}"
+        return f"ipc://{self.host}" if self.is_unix else f"tcp://{self.host}:{self.port}"
+
+    @classmethod
+    def of_endpoint(cls, endpoint: str) -> "Address":
+        """From what `str` or ZeroMQ gives."""
+        return (
+            cls(endpoint.removeprefix("ipc://"), 0) if endpoint.startswith("ipc://@") else cls.parse(endpoint)
+        )
 
     @classmethod
     def parse(cls, text: str) -> "Address":
         host, _, port = text.removeprefix("tcp://").rpartition(":")
-        if not host or set(host) & set(":/ ") or not port.isdecimal() or int(port) > _HIGHEST_PORT:
+        if not host or set(host) & set(":/ @") or not port.isdecimal() or int(port) > _HIGHEST_PORT:
             raise ValueError(f"{text!r} is not an address. Write HOST:PORT, with a name or an IPv4 address.")
         return cls("0.0.0.0" if host == "*" else host, int(port))
+
+    @property
+    def is_unix(self) -> bool:
+        return self.host.startswith("@")
 
     @property
     def is_loopback(self) -> bool:
         try:
             return ipaddress.ip_address(self.host).is_loopback
         except ValueError:
-            return self.host == "localhost"
+            return self.host == "localhost" or self.is_unix
 
     def resolved(self) -> "Address":
         """Raises OSError for an unknown name, which ZeroMQ would look up again and again in silence."""
+        if self.is_unix:
+            return self
         try:
             return Address(socket.gethostbyname(self.host), self.port)
         except (UnicodeError, TypeError) as error:
@@ -37,3 +51,7 @@ class Address(NamedTuple):
 
 
 ANY_LOOPBACK_PORT = Address("127.0.0.1", 0)
+
+
+def unused_local_address(is_unix: bool) -> Address:
+    return Address(f"@d2d-swarm-{os.urandom(8).hex()}", 0) if is_unix else ANY_LOOPBACK_PORT

@@ -7,8 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
-from operator import call
-from typing import Any, NamedTuple
+from typing import Any, TypeAlias
 
 import msgpack
 
@@ -18,7 +17,7 @@ VERSION = 2
 MAX_MESSAGE_BYTES = 16 * 2**20
 _MAX_ITEMS = 2**20
 _MAX_ITERATION = 10**7
-_TYPE_PLACE = 8
+_HEADER = 9  # the items before the fields
 
 
 class UnreadableError(ValueError):
@@ -36,9 +35,8 @@ class Envelope:
     message: Message
 
 
-class _Reader(NamedTuple):
-    kind: type[Message]
-    unpackers: list[Convert]
+# A type, and for each of its fields the place in the array and the unpacker.
+_Reader: TypeAlias = tuple[type[Message], list[tuple[int, Convert]]]
 
 
 class Codec:
@@ -93,20 +91,20 @@ class Codec:
             return self._drop("oversized")
         try:
             items = msgpack.unpackb(data, max_array_len=_MAX_ITEMS, max_map_len=_MAX_ITEMS, max_ext_len=0)
-            if type(items) is not list or type(items[0]) is not int:
-                return self._drop("malformed")
-            if items[0] != VERSION:
-                return self._drop("wrong-version")
-            _, run, signature, round_number, seq, ack, iteration, clock_us, code, *fields = items
+            if type(items) is not list or items[0] != VERSION:
+                return self._drop("wrong-version" if _has_version(items) else "malformed")
+            _, run, signature, round_number, seq, ack, iteration, clock_us, code = items[:_HEADER]
             kind, unpackers = self._readers[code]
-            if not (
-                type(round_number) is type(seq) is type(ack) is type(iteration) is type(clock_us) is int
-                and (round_number | seq | ack | iteration | clock_us) >= 0
-                and iteration <= _MAX_ITERATION
-                and len(fields) == len(unpackers)
+            if (
+                (round_number | seq | ack | iteration | clock_us) < 0  # and a TypeError for any but integers
+                or iteration > _MAX_ITERATION
+                or len(items) != _HEADER + len(unpackers)
             ):
                 return self._drop("malformed")
-            message = kind(*map(call, unpackers, fields))
+            fields = []
+            for place, unpack in unpackers:
+                fields.append(unpack(items[place]))
+            message = kind(*fields)
             sender = self._names.get(signature) if self._names else signature
         except (ValueError, TypeError, LookupError):
             return self._drop("malformed")
@@ -120,15 +118,15 @@ class Codec:
 
     def check_own(self, data: bytes) -> None:
         """Raise UnreadableError, naming the cause, if `decode` would drop what `encode` made."""
-        code, *fields = msgpack.unpackb(data, strict_map_key=False)[_TYPE_PLACE:]
-        reader = self._readers[code]
-        sent = f"{self.sender} sent {reader.kind.type!r}"
+        items = msgpack.unpackb(data, strict_map_key=False)
+        kind, unpackers = self._readers[items[_HEADER - 1]]
+        sent = f"{self.sender} sent {kind.type!r}"
         if len(data) > MAX_MESSAGE_BYTES:
             raise UnreadableError(f"{sent} with {len(data):,} bytes. The limit is {MAX_MESSAGE_BYTES:,}.")
-        kind: type = reader.kind
-        for field, unpack, value in zip(field_types(kind), reader.unpackers, fields, strict=True):
+        declared: type = kind
+        for field, (place, unpack) in zip(field_types(declared), unpackers, strict=True):
             try:
-                unpack(value)
+                unpack(items[place])
             except ValueError as error:
                 raise UnreadableError(f"{sent} with a bad {field}: {error}.") from None
 
@@ -142,6 +140,10 @@ def prepare(kinds: Iterable[type]) -> None:
     _writers(tuple(kinds))
 
 
+def _has_version(items: Any) -> bool:
+    return type(items) is list and type(items[0]) is int
+
+
 @cache
 def _writers(kinds: tuple[Any, ...]) -> Mapping[type, tuple[int, list[tuple[str, Convert]]]]:
     return {
@@ -152,7 +154,7 @@ def _writers(kinds: tuple[Any, ...]) -> Mapping[type, tuple[int, list[tuple[str,
 
 @cache
 def _readers(kinds: tuple[Any, ...], sizes: frozenset[tuple[str, int]]) -> Mapping[int, _Reader]:
-    return {
-        code: _Reader(kind, [unpacker(annotation, dict(sizes)) for annotation in field_types(kind).values()])
-        for code, kind in enumerate(kinds)
-    }
+    def unpackers(kind: type) -> list[Convert]:
+        return [unpacker(annotation, dict(sizes)) for annotation in field_types(kind).values()]
+
+    return {code: (kind, list(enumerate(unpackers(kind), _HEADER))) for code, kind in enumerate(kinds)}

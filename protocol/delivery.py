@@ -57,9 +57,9 @@ class Endpoint:
     def send(self, peer: Peer, message: Message) -> None:
         if peer.presence is not PRESENT:
             return
-        peer.sent += 1
-        data = self.codec.encode(message, self.round, peer.sent, peer.read, self.iteration, self.clock_us)
-        peer.unacknowledged.append((peer.sent, self.now_s, data))
+        peer.sent = seq = peer.sent + 1
+        data = self.codec.encode(message, self.round, seq, peer.read, self.iteration, self.clock_us)
+        peer.unacknowledged.append((seq, self.now_s, data))
         self._traffic.add(self.iteration, message.phase, peer.link, message.type, len(data))
         self.outbox.append((peer.name, data))
 
@@ -126,10 +126,10 @@ class Endpoint:
     def accept(self, envelope: Envelope) -> Peer | None:
         """File an arrival of this round. For an ordinary message, return the peer that it came from."""
         seq, peer = envelope.seq, self.peers.get(envelope.sender)
-        if peer:
-            peer.unanswered = 0
-            while peer.unacknowledged and peer.unacknowledged[0][0] <= envelope.ack:
-                peer.unacknowledged.popleft()
+        if peer is not None:
+            peer.unanswered, unacknowledged = 0, peer.unacknowledged
+            while unacknowledged and unacknowledged[0][0] <= envelope.ack:
+                unacknowledged.popleft()
         if peer is None or type(envelope.message) in _OUT_OF_SEQUENCE:
             self._accept_out_of_sequence(envelope, peer)
             return None

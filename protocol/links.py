@@ -4,7 +4,6 @@ Neither ever blocks on sending. What cannot leave is dropped, and `delivery` rep
 """
 
 import contextlib
-from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import zmq
@@ -25,11 +24,9 @@ _BACKLOG = 4096
 _RECONNECT_MS = 50
 
 
-@dataclass(slots=True)
-class Arrival:
-    data: bytes
-    route: bytes = b""  # the connection to answer on
-    proven_sender: str | None = None  # whose key opened that connection
+# The messages that came together, the connection to answer on, and whose key opened that connection.
+# The last two are for a hub.
+Arrival: TypeAlias = tuple[list[bytes], bytes, str | None]
 
 
 class _Link:
@@ -37,6 +34,8 @@ class _Link:
         self.socket = context.socket(kind)
         self.socket.linger = 0
         self._timeout_ms = -1
+        self._recv = self.socket.recv
+        self._send = super(zmq.Socket, self.socket).send  # without a wrapper that costs as much again
         if keys:
             self.socket.curve_secretkey = keys.secret_key.encode()
             self.socket.curve_publickey = zmq.curve_public(keys.secret_key.encode())
@@ -44,12 +43,12 @@ class _Link:
     def close(self) -> None:
         self.socket.close()
 
-    def _first_frame(self, timeout_ms: int) -> bytes | None:
+    def receive(self, timeout_ms: int) -> Arrival | None:
         if timeout_ms != self._timeout_ms:
             self._timeout_ms = timeout_ms
             self.socket.set(zmq.RCVTIMEO, timeout_ms)
         try:
-            return self.socket.recv()
+            return [self._recv()], b"", None
         except zmq.Again:
             return None
 
@@ -64,7 +63,6 @@ class Hub(_Link):
         host = address.resolved().host
         super().__init__(context, zmq.ROUTER, keys)
         self._gate = _start_gate(context, keys) if keys else None
-        self._open_route: bytes | None = None  # of a ZeroMQ message that has more frames to give
         self.socket.curve_server = keys is not None
         self.socket.linger = _LINGER_MS
         self.socket.backlog = _BACKLOG
@@ -75,19 +73,21 @@ class Hub(_Link):
         except zmq.ZMQError as error:
             self.close()
             raise OSError(error.errno, zmq.strerror(error.errno or 0)) from None
-        self.address = Address.parse(self.socket.getsockopt_string(zmq.LAST_ENDPOINT))
+        self.address = Address.of_endpoint(self.socket.getsockopt_string(zmq.LAST_ENDPOINT))
 
     def receive(self, timeout_ms: int) -> Arrival | None:
-        route = self._open_route or self._first_frame(timeout_ms)
-        if route is None:
+        if (first := _Link.receive(self, timeout_ms)) is None:
             return None
-        frame = self.socket.recv(copy=False)
-        self._open_route = route if frame.more else None
-        return Arrival(frame.bytes, route, str(frame.get("User-Id")) if self._gate else None)
+        frame = self._recv(0, False)  # not copied, since only then does it tell what follows, and from whom
+        parts = [frame.bytes]
+        while frame.more:
+            frame = self._recv(0, False)
+            parts.append(frame.bytes)
+        return parts, first[0][0], str(frame.get("User-Id")) if self._gate else None
 
     def send(self, route: bytes, data: bytes) -> None:
-        self.socket.send(route, _MORE_DONT_WAIT)
-        self.socket.send(data, _DONT_WAIT)
+        self._send(route, _MORE_DONT_WAIT)
+        self._send(data, _DONT_WAIT)
 
     def close(self) -> None:
         super().close()
@@ -119,14 +119,10 @@ class Line(_Link):
     def is_up(self, timeout_ms: int) -> bool:
         return bool(self.socket.poll(timeout_ms, zmq.POLLOUT))
 
-    def receive(self, timeout_ms: int) -> Arrival | None:
-        data = self._first_frame(timeout_ms)
-        return None if data is None else Arrival(data)
-
     def send(self, data: bytes, more: bool = False) -> None:
         """With `more`, it leaves together with the next, which saves both ends a wake-up."""
         try:
-            self.socket.send(data, _MORE_DONT_WAIT if more else _DONT_WAIT)
+            self._send(data, _MORE_DONT_WAIT if more else _DONT_WAIT)
         except zmq.Again:
             return
 

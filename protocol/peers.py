@@ -39,7 +39,3 @@ class Peer:
     awaited_seq: int = 0  # what the last tick found missing
     unanswered: int = 0
     question: bytes = b""  # repeated in place of a probe, by an end that has asked something
-
-    @property
-    def has_next(self) -> bool:
-        return self.read + 1 in self.arrived

@@ -1,5 +1,6 @@
 """Messages and bytes, counted by iteration, phase, link and type."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
@@ -17,29 +18,34 @@ class TrafficRow(NamedTuple):
 
 class Traffic:
     def __init__(self) -> None:
-        self._counts: dict[tuple[int, str, str, str], list[int]] = {}
+        # By phase, link and type, and then by iteration: messages and bytes.
+        self._counts: defaultdict[tuple[str, ...], dict[int, tuple[int, int]]] = defaultdict(dict)
 
     def add(self, iteration: int, phase: str, link: str, name: str, size: int, messages: int = 1) -> None:
-        key = iteration, phase, link, name
-        if counts := self._counts.get(key):
-            counts[0] += messages
-            counts[1] += size
+        counts = self._counts[phase, link, name]
+        if iteration in counts:
+            messages_before, size_before = counts[iteration]
+            counts[iteration] = messages_before + messages, size_before + size
         else:
-            self._counts[key] = [messages, size]
+            counts[iteration] = messages, size
 
     def rows(self) -> list[TrafficRow]:
-        return [TrafficRow(*key, *counts) for key, counts in sorted(self._counts.items())]
+        return sorted(
+            TrafficRow(iteration, phase, link, name, messages, size)
+            for (phase, link, name), counts in self._counts.items()
+            for iteration, (messages, size) in counts.items()
+        )
 
     def add_rows(self, rows: Iterable[TrafficRow]) -> None:
         for iteration, phase, link, name, messages, size in rows:
             self.add(iteration, phase, link, name, size, messages)
 
     def packed(self) -> dict[str, list[int]]:
-        """The form that a Report carries."""
-        packed: dict[str, list[int]] = {}
-        for (iteration, *label), counts in list(self._counts.items()):  # a second thread may add
-            packed.setdefault(" ".join(label), []).extend((iteration, *counts))
-        return packed
+        """The form that a Report carries. It works on copies, since a second thread may add."""
+        return {
+            " ".join(label): [n for iteration, pair in counts.copy().items() for n in (iteration, *pair)]
+            for label, counts in self._counts.copy().items()
+        }
 
     def clear(self) -> None:
         self._counts.clear()
@@ -48,5 +54,7 @@ class Traffic:
         for label, numbers in packed.items():
             phase, _, rest = label.partition(" ")
             link, _, name = rest.partition(" ")
+            counts = self._counts[phase, link, name]
             for iteration, messages, size in zip(numbers[::3], numbers[1::3], numbers[2::3], strict=False):
-                self.add(iteration, phase, link, name, size, messages)
+                messages_before, size_before = counts.get(iteration, (0, 0))
+                counts[iteration] = messages_before + messages, size_before + size

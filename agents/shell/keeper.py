@@ -5,10 +5,14 @@ A stopped process has no such voice. Nor has compiled code that keeps the interp
 
 import threading
 from collections.abc import Callable
+from typing import TypeVar
+
+Given = TypeVar("Given")
+Made = TypeVar("Made")
 
 
 class Keeper:
-    """The agent's own thread may use its sockets at any time but within `with keeper`."""
+    """The agent's own thread may use its sockets at any time but `during` a step."""
 
     def __init__(self, interval_s: float, speak: Callable[[], None], pulse: Callable[[], None]) -> None:
         """Every interval it calls `pulse`, and `speak` too if one step has lasted since the time before."""
@@ -20,12 +24,13 @@ class Keeper:
         pulse()
         threading.Thread(target=self._keep, daemon=True).start()
 
-    def __enter__(self) -> None:
+    def during(self, step: Callable[[Given], Made], given: Given) -> Made:
         self._steps += 1
         self._sockets.release()
-
-    def __exit__(self, *_: object) -> None:
-        self._sockets.acquire()
+        try:
+            return step(given)
+        finally:
+            self._sockets.acquire()
 
     def close(self) -> None:
         self._closed.set()

@@ -22,7 +22,7 @@ from agents.log import Log, LogStyle
 from agents.shell.dial import PeerError
 from agents.shell.process import Post, run_agent
 from agents.shell.supervisor import FINISHED, Child, Fork, Pulse, Supervisor, exit_code_after, pulse_to
-from protocol.addresses import ANY_LOOPBACK_PORT, Address
+from protocol.addresses import ANY_LOOPBACK_PORT, Address, unused_local_address
 from protocol.codec import prepare
 from protocol.descriptors import open_closed_streams
 from protocol.messages import SHARED_MESSAGES
@@ -89,9 +89,19 @@ def _spawn(order: Order, pulse_pipe: int) -> Child:
 
 def _be_agent(order: Order, pulse: Pulse | None) -> int:
     style = LogStyle(**order["log_style"])
-    address = Address.parse(order["orchestrator"])
+    address = Address.of_endpoint(order["orchestrator"])
+    post = Post(
+        name=order["name"],
+        role=order["role"],
+        orchestrator=address,
+        wait_s=order["wait_s"],
+        log_style=style,
+        token=order["token"],
+        bind=unused_local_address(address.is_unix),
+        shares_cores=True,
+    )
     try:
-        run_agent(Post(order["name"], order["role"], address, order["wait_s"], style, order["token"]), pulse)
+        run_agent(post, pulse)
     except PeerError as error:
         Log(order["name"], style).info(str(error))  # the orchestrator tells the user, once
         return exit_code_after(error)

@@ -18,6 +18,7 @@ from agents.roles import make_node
 from agents.shell.control_line import ControlLine, ReleasedError
 from agents.shell.dial import PeerError
 from agents.shell.keeper import Keeper
+from agents.shell.priority import never_preempt, yield_to_sockets
 from agents.shell.pump import Pump
 from agents.shell.switchboard import Switchboard
 from agents.ue_node import UeNode
@@ -47,6 +48,7 @@ class Post:
     cell_host: str = ""  # its name for its UEs; empty for the address that it binds
     x2_host: str = ""  # its name for the other relays; empty for the same as cell_host
     own_code: str = ""  # the one algorithm that it may run without that being installed
+    shares_cores: bool = False  # with the whole swarm
 
 
 def run_agent(post: Post, pulse: Callable[[float], None] | None = None) -> None:
@@ -56,6 +58,8 @@ def run_agent(post: Post, pulse: Callable[[float], None] | None = None) -> None:
     """
     log = Log(post.name, post.log_style)
     raise_descriptor_limit()  # a relay has a connection for each UE
+    if post.shares_cores:
+        never_preempt()
     context: Context = zmq.Context()
     with ExitStack() as stack:
         stack.callback(context.destroy, linger=0)
@@ -63,6 +67,8 @@ def run_agent(post: Post, pulse: Callable[[float], None] | None = None) -> None:
             stack.enter_context(closing(Hub(context, post.bind, post.keys))) if post.role == "relay" else None
         )
         control = ControlLine(context, post.token, post.keys, log)
+        if post.shares_cores:
+            yield_to_sockets()
         control.connect(post.orchestrator, post.wait_s)
         control.send(_hello(post, hub))
         with suppress(ReleasedError):
@@ -97,8 +103,7 @@ def _take_part(
             pulse(network.lost_after_s)
 
     with closing(Keeper(network.heartbeat_s, speak, beat)) as keeper:
-        with keeper:  # a plug-in may be slow to import
-            node = _made_node(post, configuration)
+        node = keeper.during(partial(_made_node, post), configuration)  # a plug-in may be slow to import
         _join(node, control, switchboard, post.wait_s)
         control.send(Ready())
         log.info("ready", role=post.role, pid=os.getpid())

@@ -1,5 +1,6 @@
 """Carries parcels between a node and its sockets, and keeps its time."""
 
+from functools import partial
 from time import monotonic
 
 from agents.node import Node
@@ -7,7 +8,8 @@ from agents.shell.keeper import Keeper
 from agents.shell.switchboard import Switchboard
 from protocol.control import Measurement
 
-_STEP_MS = 250  # long waits are cut to whole steps, so that the socket's timeout seldom changes
+# Waits are cut to few lengths, since a new timeout costs the socket as much as a message does.
+_LONGEST_WAIT_MS, _STEP_MS = 500, 100
 _MOST_BACKLOG = 4096
 
 
@@ -16,22 +18,22 @@ class Pump:
         self._node, self._switchboard, self._keeper = node, switchboard, keeper
 
     def begin(self, measurement: Measurement) -> None:
-        with self._keeper:
-            parcels = self._node.begin(measurement, monotonic())
-        self._switchboard.send(parcels)
+        self._switchboard.send(self._keeper.during(partial(self._node.begin, measurement), monotonic()))
 
     def wait_ms(self, until_s: float) -> int:
-        wait_ms = int((min(self._node.deadline_s, until_s) - monotonic()) * 1000 + 1)
-        return max(0, wait_ms) if wait_ms < _STEP_MS else wait_ms - wait_ms % _STEP_MS
+        return max(0, int((min(self._node.deadline_s, until_s) - monotonic()) * 1000 + 1))
 
     def run(self, until_s: float) -> None:
         """Serve the node until that time, or until its round is done."""
         node = self._node
         while not node.done and (now_s := monotonic()) < until_s:
-            if now_s >= node.deadline_s:
-                self.catch_up()
+            left_ms = 1000 * ((node.deadline_s if node.deadline_s < until_s else until_s) - now_s)
+            if left_ms >= _LONGEST_WAIT_MS:
+                self._receive(_LONGEST_WAIT_MS)
+            elif left_ms > 0:
+                self._receive(int(left_ms - left_ms % _STEP_MS or left_ms + 1))
             else:
-                self._receive(self.wait_ms(until_s))
+                self.catch_up()
 
     def catch_up(self) -> None:
         """Read what is waiting before looking at the clock, so that a slow reader blames no sender."""
@@ -39,20 +41,20 @@ class Pump:
             if not self._receive(0):
                 break
         if (now_s := monotonic()) >= self._node.deadline_s:
-            with self._keeper:
-                parcels = self._node.tick(now_s)
-            self._switchboard.send(parcels)
+            self._switchboard.send(self._keeper.during(self._node.tick, now_s))
 
     def _receive(self, timeout_ms: int) -> bool:
         arrival = self._switchboard.receive(timeout_ms)
         if arrival is None:
             return False
-        node = self._node
-        if envelope := node.codec.decode(arrival.data, arrival.proven_sender):
-            if envelope.round >= node.endpoint.round:  # an earlier life must not draw the replies to itself
-                self._switchboard.routes[envelope.sender] = arrival.route
-            with self._keeper:
-                parcels = node.receive(envelope, monotonic())
-            if parcels:
-                self._switchboard.send(parcels)
+        node, (parts, route, proven_sender) = self._node, arrival
+        now_s, is_due = monotonic(), False
+        for data in parts:
+            if envelope := node.codec.decode(data, proven_sender):
+                # An earlier life must not draw the replies to itself.
+                if route and envelope.round >= node.endpoint.round:
+                    self._switchboard.routes[envelope.sender] = route
+                is_due = node.receive(envelope, now_s)
+        if is_due:
+            self._switchboard.send(self._keeper.during(node.respond, now_s))
         return True

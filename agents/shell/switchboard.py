@@ -41,7 +41,7 @@ class Switchboard:
         """A relay that comes back may listen elsewhere."""
         for relay, address in addresses.items():
             if self.has_key_of(relay):
-                self._addresses[relay] = Address.parse(address)
+                self._addresses[relay] = Address.of_endpoint(address)
             if relay in self._lines:
                 self._connect(relay, self._lines[relay])
 
@@ -75,7 +75,7 @@ class Switchboard:
         if self._hub:
             while len(self.held) < _MOST_HELD and (arrival := self._hub.receive(0)):
                 self.held.append(arrival)
-            for route in {arrival.route for arrival in self.held} - {*self.routes.values()}:
+            for route in {route for _, route, _ in self.held} - {*self.routes.values()}:
                 self._hub.send(route, data)
 
     def _new_line(self, relay: str) -> Line:

@@ -26,6 +26,11 @@ class StartMethod(StrEnum):
     spawn = "spawn"
 
 
+class Sockets(StrEnum):
+    unix = "unix"
+    tcp = "tcp"
+
+
 def run(
     scenario: options.ScenarioFile = None,
     algorithm: options.AlgorithmName = None,
@@ -42,6 +47,10 @@ def run(
         StartMethod | None,
         typer.Option(show_default="fork on Linux, else spawn", help="How the swarm's processes start."),
     ] = None,
+    sockets: Annotated[
+        Sockets | None,
+        typer.Option(show_default="unix on Linux, else tcp", help="What ZeroMQ runs on. TCP is on loopback."),
+    ] = None,
     verbose: options.Verbose = False,
     log_json: options.LogJson = False,
 ) -> None:
@@ -55,7 +64,7 @@ def run(
 
         with stray_output_to_stderr():
             job = load_job(scenario, settings or (), algorithm, seed, drop)
-            swarm = LocalSwarm(launcher) if launcher else None
+            swarm = LocalSwarm(launcher, sockets) if launcher else None
             result = run_job(job, swarm, out, report, LogStyle(verbose or log_json, log_json), not log_json)
     show(result, as_json)
 

@@ -54,7 +54,6 @@ def run_job(
             engine = conductor = stack.enter_context(
                 swarm.assembled(Briefing(world, job.algorithm, new_token()), log)
             )
-            conductor.meanwhile = world.look_ahead
             conductor.on_return = partial(_write_agents, job, engine, out)
         else:
             engine = InProcess(Briefing(world, job.algorithm))

@@ -31,7 +31,6 @@ class Conductor:
         self.lost: set[str] = set()
         self.startup_s = 0.0
         self.on_return: Callable[[], None] = lambda: None  # `pids` has changed
-        self.meanwhile: Callable[[], None] = lambda: None  # work for the time in which the agents decide
         self._roster = Roster(hub, self.roles, takes_returns=briefing.in_time)
         self._began_s = time.monotonic()
 
@@ -48,14 +47,15 @@ class Conductor:
         self.startup_s = time.monotonic() - self._began_s
         self._log.info("the swarm is up", agents=len(self.roles))
 
-    def play(self, view: View) -> dict[str, Report]:
-        self._roster.round, living = view.round, self._living()
-        measurements = self.briefing.measurements(view)
-        for name in living:
+    def begin(self, view: View) -> None:
+        self._roster.round, measurements = view.round, self.briefing.measurements(view)
+        for name in self._living():
             if name in view.started:
                 self._roster.tell(name, NEWCOMER)
             self._roster.tell(name, measurements[name])
-        self.meanwhile()
+
+    def reports(self) -> dict[str, Report]:
+        living = self._living()
         reports = self._await_living(Report, living)
         self.lost |= set(living) - reports.keys()
         return {name: reports[name] for name in living if name in reports}

@@ -27,12 +27,13 @@ class ControlHub:
 
     def receive(self, timeout_s: float) -> tuple[str, bytes, Message] | None:
         """The sender, its connection and its message."""
-        arrival = self._hub.receive(max(0, int(timeout_s * 1000) + 1))
-        envelope = self.codec.decode(arrival.data, arrival.proven_sender) if arrival else None
-        if not arrival or not envelope:
+        if not (arrival := self._hub.receive(max(0, int(timeout_s * 1000) + 1))):
             return None
-        self._count(envelope.message, arrival.data)
-        return envelope.sender, arrival.route, envelope.message
+        (data, *_), route, proven_sender = arrival  # control messages travel alone
+        if not (envelope := self.codec.decode(data, proven_sender)):
+            return None
+        self._count(envelope.message, data)
+        return envelope.sender, route, envelope.message
 
     def send(self, route: bytes, message: Message, counted: bool = True) -> None:
         data = self.codec.encode(message)

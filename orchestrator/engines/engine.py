@@ -19,8 +19,11 @@ class Engine(Protocol):
     startup_s: float
     lost: set[str]  # the agents whose processes are gone
 
-    def play(self, view: View) -> dict[str, Report]:
-        """One round. Whoever gives no report is lost from then on."""
+    def begin(self, view: View) -> None:
+        """Start a round. Until it asks for the reports, the caller may do other work."""
+
+    def reports(self) -> dict[str, Report]:
+        """Once the round is over. Whoever gives none is lost from then on."""
 
     def readmit(self) -> list[str]:
         """Between rounds: take in the lost agents that have come back, and name them."""

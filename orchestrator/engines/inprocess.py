@@ -6,6 +6,8 @@ import math
 import os
 import random
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 from agents.node import Node
@@ -47,20 +49,21 @@ class InProcess:
         self._hang_s = _DEADLINES_TO_HANG * (network.patience + 2) * network.probe_interval_s
         self.startup_s = time.perf_counter() - began_s
 
-    def play(self, view: View) -> dict[str, Report]:
+    def begin(self, view: View) -> None:
         self._now_s += _BETWEEN_ROUNDS_S * bool(view.round)
         if self._faults and view.start_ms >= self._faults.calm_from_ms:
             self._faults = replace(self._faults, partitions=())
             self._sends_left, self._rounds_away = {}, dict.fromkeys(self.lost, 0)
         measurements, self._busy = self.briefing.measurements(view), set(self.nodes)
-        try:
+        with _unreadable_as_swarm_error():
             for name, node in list(self.nodes.items()):
                 if name in view.started:
                     node.join(NEWCOMER)
                 self._dispatch(node, node.begin(measurements[name], self._now_s))
+
+    def reports(self) -> dict[str, Report]:
+        with _unreadable_as_swarm_error():
             self._run_round()
-        except UnreadableError as error:
-            raise SwarmError(str(error)) from None
         return {name: node.report() for name, node in self.nodes.items()}
 
     def readmit(self) -> list[str]:
@@ -95,7 +98,8 @@ class InProcess:
                 if node := self.nodes.get(name):
                     self._dispatch(node, node.tick(now_s) if now_s >= node.deadline_s else [])
             elif (node := self.nodes.get(name)) and (envelope := node.codec.decode(data)):
-                self._dispatch(node, node.receive(envelope, now_s))
+                if node.receive(envelope, now_s):
+                    self._dispatch(node, node.respond(now_s))
                 if envelope.message.phase != RECOVERY:
                     progress_s = now_s
 
@@ -122,3 +126,11 @@ class InProcess:
             return []
         copies = 1 + (self._random.random() < faults.duplication)
         return [self._random.uniform(0, faults.jitter_s) for _ in range(copies)]
+
+
+@contextmanager
+def _unreadable_as_swarm_error() -> Iterator[None]:
+    try:
+        yield
+    except UnreadableError as error:
+        raise SwarmError(str(error)) from None

@@ -1,6 +1,7 @@
 """A swarm of processes, from assembled to released: one started here, or one that others start."""
 
 import secrets
+import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
@@ -11,9 +12,11 @@ from orchestrator.engines.capacity import check_room, reserve_descriptors
 from orchestrator.engines.conductor import Conductor
 from orchestrator.engines.control_hub import ControlHub
 from orchestrator.engines.launcher import Launcher
-from protocol.addresses import ANY_LOOPBACK_PORT, Address
+from orchestrator.errors import InputError
+from protocol.addresses import Address, unused_local_address
 from protocol.keys import Keys
 
+_HAS_UNIX_NAMES = sys.platform == "linux"
 _LEAST_WAIT_S = 60.0
 _WAIT_S_PER_AGENT = 1.0
 
@@ -24,18 +27,22 @@ def new_token() -> int:
 
 @dataclass(frozen=True)
 class LocalSwarm:
-    """A process for each agent, on loopback."""
+    """A process for each agent, on Unix sockets or on loopback TCP."""
 
     launcher: Launcher
+    sockets: str | None = None  # "unix" or "tcp"; without it, the quickest that the system has
 
     def check(self, agents: int) -> None:
+        if self.sockets == "unix" and not _HAS_UNIX_NAMES:
+            raise InputError("Unix sockets need Linux. Use --sockets tcp.")
         check_room(agents, self.launcher.start_method)
         reserve_descriptors(agents)
 
     @contextmanager
     def assembled(self, briefing: Briefing, log: Log) -> Iterator[Conductor]:
         token, wait_s = new_token(), _LEAST_WAIT_S + _WAIT_S_PER_AGENT * briefing.network.agents
-        with closing(ControlHub(ANY_LOOPBACK_PORT, token)) as hub:
+        bind = unused_local_address(is_unix=_HAS_UNIX_NAMES and self.sockets != "tcp")
+        with closing(ControlHub(bind, token)) as hub:
             conductor = Conductor(hub, briefing, log)
             self.launcher.launch(
                 conductor.roles,

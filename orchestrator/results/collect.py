@@ -36,14 +36,14 @@ class Collector:
         self._sent, self._received, self._iterations = Counter[str](), Counter[str](), Counter[str]()
         self._dropped = {name: Counter[str]() for name in (ORCHESTRATOR, *engine.pids)}
         self._traffic = Traffic()
-        self._unrecorded: deque[Traffic] = deque()
+        self._unrecorded: deque[list[Counts]] = deque()  # for each round that has no record yet
         self._last_reports: Mapping[str, Report] | None = None
         self._last_in_time: Tenure | None = None
         self._converged = True
 
     def add_round(self, reports: Mapping[str, Report]) -> None:
         self._last_reports = reports
-        self._unrecorded.append(Traffic())
+        self._unrecorded.append([])
         for name, report in reports.items():
             self._iterations[name] = max(self._iterations[name], report.iterations)
             self._converged &= not isinstance(report, RelayReport) or report.converged
@@ -56,10 +56,10 @@ class Collector:
             self._received[name] += counts.received
             if counts.dropped:
                 self._dropped[name].update(counts.dropped)
-            self._unrecorded[-1].add_packed(counts.traffic)
+            self._unrecorded[-1].append(counts)
 
     def take_records(self) -> list[RoundRecord]:
-        records = [RoundRecord(past, self._unrecorded.popleft().rows()) for past in self._world.take_past()]
+        records = [RoundRecord(past, _rows(self._unrecorded.popleft())) for past in self._world.take_past()]
         for record in records:
             self._traffic.add_rows(record.messages)
             if self._history:
@@ -150,6 +150,13 @@ def lost_agents(cell: Cell, reports: Mapping[str, Report], gone: Set[str]) -> se
         if relay not in lost and frozenset((flow.id, relay)) in broken:
             lost.add(flow.id)
     return lost
+
+
+def _rows(of_agents: list[Counts]) -> list[TrafficRow]:
+    traffic = Traffic()
+    for counts in of_agents:
+        traffic.add_packed(counts.traffic)
+    return traffic.rows()
 
 
 def _believed_rate_bps(reports: Mapping[str, Report], iterations: int) -> Floats:

@@ -77,9 +77,12 @@ def _play_round(world: World, engine: Engine, collector: Collector, publish: Cal
     _readmit(world, engine)
     with interrupts_deferred():
         view = world.measure()
-        publish()
     lost_before = set(engine.lost)
-    reports = engine.play(view)
+    engine.begin(view)
+    with interrupts_deferred():  # what can wait is done while the agents decide
+        publish()
+    world.look_ahead()
+    reports = engine.reports()
     with interrupts_deferred():
         for name in sorted(engine.lost - lost_before):
             world.note_death(name)

@@ -15,7 +15,6 @@ from orchestrator.results.simulate import play_rounds, uninterrupted
 from orchestrator.studies.fault_schedules import LOST_AFTER_S, Schedule, make_schedule, prolonged
 from orchestrator.world.build import build_cell
 from orchestrator.world.cell import Cell
-from orchestrator.world.rounds import View
 from orchestrator.world.world import World
 from protocol.control import RelayReport, Report, UeReport
 
@@ -27,8 +26,8 @@ class Witness(InProcess):
         super().__init__(briefing, faults)
         self.rounds: list[dict[str, Report]] = []
 
-    def play(self, view: View) -> dict[str, Report]:
-        self.rounds.append(super().play(view))
+    def reports(self) -> dict[str, Report]:
+        self.rounds.append(super().reports())
         return self.rounds[-1]
 
     def decisions(self) -> list[object]:

@@ -1,6 +1,6 @@
 import pytest
 
-from protocol.addresses import Address
+from protocol.addresses import Address, unused_local_address
 
 
 @pytest.mark.parametrize(
@@ -17,7 +17,16 @@ def test_addresses(text, host, loopback):
     assert Address.parse(text).is_loopback == loopback
 
 
-@pytest.mark.parametrize("text", ["", "host", ":80", "host:http", "host:65536", "ipc://path:1", "[::1]:80"])
+@pytest.mark.parametrize(
+    "text", ["", "host", ":80", "host:http", "host:65536", "ipc://path:1", "[::1]:80", "@name:1"]
+)
 def test_what_is_no_address_is_refused(text):
     with pytest.raises(ValueError, match="HOST:PORT"):
         Address.parse(text)
+
+
+@pytest.mark.parametrize("is_unix", [False, True])
+def test_a_local_address_is_read_back_from_its_endpoint(is_unix):
+    address = unused_local_address(is_unix)
+    assert Address.of_endpoint(str(address)) == address == address.resolved()
+    assert (address.is_unix, address.is_loopback) == (is_unix, True)

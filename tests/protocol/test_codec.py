@@ -51,6 +51,13 @@ def test_arrays_come_back_bit_for_bit_in_their_shape():
         pytest.param(b"\x91" * 5000, "malformed", id="deep nesting"),
         pytest.param(b"\xdd\xff\xff\xff\xff", "malformed", id="huge array header"),
         pytest.param(changed(4, -1), "malformed", id="negative seq"),
+        *(
+            pytest.param(changed(place, value), "malformed", id=f"{value!r} for number {place}")
+            for place in range(3, 8)
+            for value in (1.0, "1", None, [1], {})
+        ),
+        pytest.param(changed(0, "2"), "malformed", id="text for version"),
+        pytest.param(msgpack.packb(bytes([2] * 12)), "malformed", id="bytes for the array"),
         pytest.param(changed(6, 2**60), "malformed", id="absurd iteration"),
         pytest.param(changed(8, 99), "malformed", id="unknown type"),
         pytest.param(changed(8, []), "malformed", id="unhashable type"),

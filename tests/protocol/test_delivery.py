@@ -31,7 +31,7 @@ class Pair:
 
     def read(self):
         values = []
-        while self.awaited.has_next:
+        while self.awaited.read + 1 in self.awaited.arrived:
             values.append(self.relay.read(self.awaited).message.psi_bps[0])
         return values
 

@@ -1,11 +1,12 @@
-"""Real sockets on loopback."""
+"""Real sockets on this machine."""
 
+import sys
 from contextlib import closing
 
 import pytest
 import zmq
 
-from protocol.addresses import ANY_LOOPBACK_PORT
+from protocol.addresses import unused_local_address
 from protocol.keys import Keys, make_keys
 from protocol.links import Hub, Line
 
@@ -22,9 +23,9 @@ def context():
     context.destroy(linger=0)
 
 
-@pytest.fixture
-def hub(context):
-    with closing(Hub(context, ANY_LOOPBACK_PORT, HUB)) as hub:
+@pytest.fixture(params=["tcp", "unix"] if sys.platform == "linux" else ["tcp"])
+def hub(context, request):
+    with closing(Hub(context, unused_local_address(request.param == "unix"), HUB)) as hub:
         yield hub
 
 
@@ -43,10 +44,10 @@ def test_each_arrival_names_the_key_that_it_came_by_and_replies_find_their_way(h
         with closing(line_to(hub, context, keys)) as line:
             assert line.is_up(LONG_MS)
             line.send(b"question")
-            arrival = hub.receive(LONG_MS)
-            assert (arrival.data, arrival.proven_sender) == (b"question", keys.id)
-            hub.send(arrival.route, b"answer")
-            assert line.receive(LONG_MS).data == b"answer"
+            parts, route, proven_sender = hub.receive(LONG_MS)
+            assert (parts, proven_sender) == ([b"question"], keys.id)
+            hub.send(route, b"answer")
+            assert line.receive(LONG_MS) == ([b"answer"], b"", None)
 
 
 @pytest.mark.parametrize(
@@ -61,16 +62,16 @@ def test_a_connection_without_the_right_keys_carries_nothing(hub, context, keys)
         assert not line.is_up(0)
 
 
-def test_messages_that_leave_together_arrive_one_by_one_under_their_senders_name(hub, context):
+def test_messages_that_leave_together_arrive_together_under_their_senders_name(hub, context):
     with closing(line_to(hub, context, ALICE)) as alice, closing(line_to(hub, context, BOB)) as bob:
         for data, more in [(b"one", True), (b"", True), (b"three", False)]:
             alice.send(data, more)
         first = hub.receive(LONG_MS)
         bob.send(b"four")
-        arrivals = [first] + [hub.receive(LONG_MS) for _ in range(3)]
-    assert [arrival.data for arrival in arrivals] == [b"one", b"", b"three", b"four"]
-    assert [arrival.proven_sender for arrival in arrivals] == ["alice"] * 3 + ["bob"]
-    assert [arrival.route == first.route for arrival in arrivals] == [True] * 3 + [False]
+        parts, routes, senders = zip(first, hub.receive(LONG_MS), strict=True)
+    assert parts == ([b"one", b"", b"three"], [b"four"])
+    assert senders == ("alice", "bob")
+    assert routes[0] != routes[1]
 
 
 def test_a_taken_port_is_an_os_error(hub, context):

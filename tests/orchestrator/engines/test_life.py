@@ -175,15 +175,16 @@ class Living:
 
 
 @pytest.mark.parametrize(
-    ("victim", "blow", "method"),
+    ("victim", "blow", "flag"),
     [
-        ("relay-1", signal.SIGKILL, "fork"),
-        ("d2d-1", signal.SIGKILL, "spawn"),
-        ("relay-0", signal.SIGSTOP, "fork"),
+        ("relay-1", signal.SIGKILL, "--start-method=fork"),
+        ("relay-1", signal.SIGKILL, "--sockets=tcp"),
+        ("d2d-1", signal.SIGKILL, "--start-method=spawn"),
+        ("relay-0", signal.SIGSTOP, "--start-method=fork"),
     ],
 )
-def test_a_dead_or_hung_process_comes_back_under_its_id(start, tmp_path, victim, blow, method):
-    living = Living(start, tmp_path, "run", "--start-method", method)
+def test_a_dead_or_hung_process_comes_back_under_its_id(start, tmp_path, victim, blow, flag):
+    living = Living(start, tmp_path, "run", flag)
     living.await_rounds()
     os.kill(old_pid := living.pid(victim), blow)
     living.await_return(victim, old_pid)

@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import sys
 import time
 
 import psutil
@@ -18,14 +19,13 @@ SMALL = {"cellular_per_relay": 2, "d2d_per_relay": 1}
 class Run:
     """A run that a delay keeps going for long enough to be disturbed."""
 
-    def __init__(self, start, out, algorithm="paper", delay_ms=20, lost_after_s=3):
+    def __init__(self, start, out, algorithm="paper", delay_ms=20, lost_after_s=3, flags=()):
         settings = [f"layout.{key}={value}" for key, value in SMALL.items()]
         settings += [f"network.delay_ms={delay_ms}", f"network.lost_after_s={lost_after_s}"]
         settings += ["paper.max_iterations=20", "paper.stable_iterations=15", "joint.stable_iterations=8"]
         self.out = out
-        self.process = start(
-            "run", "--algorithm", algorithm, "--out", out, "--no-report", *(f"--set={s}" for s in settings)
-        )
+        flags = *flags, "--no-report", *(f"--set={s}" for s in settings)
+        self.process = start("run", "--algorithm", algorithm, "--out", out, *flags)
         wait_until((out / "agents.json").exists)
         self.pids = {agent["id"]: agent["pid"] for agent in json.loads((out / "agents.json").read_text())}
         self.family = [child.pid for child in self.process.children(recursive=True)]
@@ -89,7 +89,7 @@ def test_when_the_orchestrator_is_killed_every_process_exits(start, tmp_path):
 
 
 def test_ctrl_c_leaves_no_process_and_no_port_and_all_were_on_loopback(start, tmp_path):
-    run = Run(start, tmp_path, delay_ms=5000)
+    run = Run(start, tmp_path, delay_ms=5000, flags=["--sockets=tcp"])
     sockets = [c for pid in (run.process.pid, *run.family) for c in psutil.Process(pid).net_connections()]
     listening = {c.laddr for c in sockets if c.status == psutil.CONN_LISTEN}
     assert [address.ip for address in listening] == ["127.0.0.1"] * 4
@@ -97,6 +97,29 @@ def test_ctrl_c_leaves_no_process_and_no_port_and_all_were_on_loopback(start, tm
     run.finish(130)
     assert not listening & {c.laddr for c in psutil.net_connections() if c.status == psutil.CONN_LISTEN}
     assert [path.name for path in tmp_path.iterdir()] == ["agents.json"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Unix sockets without files")
+def test_by_default_a_swarm_opens_no_port_and_leaves_no_socket(start, tmp_path):
+    run = Run(start, tmp_path, delay_ms=5000)
+    family = [psutil.Process(pid) for pid in (run.process.pid, *run.family)]
+    assert not any(process.net_connections("inet") for process in family)
+    names = {c.laddr for process in family for c in process.net_connections("unix") if c.laddr}
+    assert [name[:10] for name in names] == ["@d2d-swarm"] * 4
+    os.killpg(run.process.pid, signal.SIGINT)
+    run.finish(130)
+    assert not names & {c.laddr for c in psutil.net_connections("unix")}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="each thread has its own priority")
+def test_an_agent_yields_to_its_sockets_and_the_users_process_keeps_its_priority(start, tmp_path):
+    run, usual = Run(start, tmp_path, delay_ms=5000), os.nice(0)
+    threads = [thread.id for thread in psutil.Process(run.pids["cue-1"]).threads()]
+    niceness = {thread: os.getpriority(os.PRIO_PROCESS, thread) for thread in threads}
+    assert niceness[run.pids["cue-1"]] == min(usual + 2, 19)
+    assert usual in niceness.values()
+    assert os.getpriority(os.PRIO_PROCESS, run.process.pid) == usual
+    assert os.sched_getscheduler(run.process.pid) == os.sched_getscheduler(0)
 
 
 def test_ctrl_c_while_starting_leaves_nothing(start):

@@ -45,8 +45,9 @@ def test_the_orchestrator_only_seeds_starts_and_collects():
     assert control == once_each
 
 
-def test_spawned_processes_give_the_same_grants():
-    done = cli("run", "--json", "--start-method", "spawn", "--algorithm", "joint", *sets(layout=SMALL))
+@pytest.mark.parametrize("flag", ["--start-method=spawn", "--sockets=tcp"])
+def test_spawned_processes_and_tcp_give_the_same_grants(flag):
+    done = cli("run", "--json", flag, "--algorithm", "joint", *sets(layout=SMALL))
     assert grants_of(json.loads(done.stdout)) == grants_of(simulated("joint", layout=SMALL))
 
 

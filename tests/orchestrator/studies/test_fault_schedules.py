@@ -81,11 +81,11 @@ def test_it_catches_a_ue_that_never_attaches(monkeypatch):
 
 
 def test_it_catches_a_node_that_takes_an_earlier_rounds_message(monkeypatch):
-    accept = Node._accept
+    receive = Node.receive
 
-    def accept_any(node, envelope):
+    def receive_any(node, envelope, now_s):
         envelope.round = max(envelope.round, node.endpoint.round)
-        return accept(node, envelope)
+        return receive(node, envelope, now_s)
 
-    monkeypatch.setattr(Node, "_accept", accept_any)
+    monkeypatch.setattr(Node, "receive", receive_any)
     assert is_caught("differ from those on a perfect network")
