@@ -1,6 +1,6 @@
 """Measures the bare floor and the product in one run, and prints their ratios. Linux only.
 
-bench.py [small] [warm] [memory] [drops] [growth] [large]      all by default, in about ten minutes
+bench.py [small] [warm] [rounds] [memory] [drops] [growth] [large]      all by default
 """
 
 import os
@@ -19,7 +19,7 @@ from statistics import mean, median
 
 import psutil
 from growth import growth
-from warm import memory, warm
+from warm import memory, rounds, warm
 from yardsticks import COMMAND, floor, message_rate
 
 import orchestrator
@@ -115,7 +115,7 @@ def large() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (small, warm, memory, drops, growth, large)}
+    parts = {part.__name__: part for part in (small, warm, rounds, memory, drops, growth, large)}
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(__doc__)
     sys.stdout.reconfigure(line_buffering=True)

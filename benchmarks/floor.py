@@ -1,8 +1,9 @@
 """The yardstick: bare processes that only bounce a msgpack vector over ZeroMQ.
 
-    floor.py RELAYS UES_PER_RELAY RBS ROUNDS
+    floor.py RELAYS UES_PER_RELAY RBS ROUNDS SOCKETS
 
 Prints "ready" once every process has made one round trip, and then the messages per second.
+SOCKETS is "tcp", or "unix" for the sockets and the scheduling that a local swarm has on Linux.
 """
 
 import os
@@ -14,15 +15,18 @@ import msgpack
 import numpy as np
 import zmq
 
+ENDPOINT_BYTES = 64
+
 
 def bounced(data: bytes) -> bytes:
     name, vector = msgpack.unpackb(data)
     return msgpack.packb([name, np.frombuffer(vector).tobytes()])
 
 
-def relay(port_pipe: int, messages: int) -> None:
+def relay(is_unix: bool, tell_pipe: int, messages: int) -> None:
     socket = zmq.Context().socket(zmq.ROUTER)
-    os.write(port_pipe, socket.bind_to_random_port("tcp://127.0.0.1").to_bytes(2))
+    socket.bind(f"ipc://@floor-{os.getpid()}" if is_unix else "tcp://127.0.0.1:0")
+    os.write(tell_pipe, socket.last_endpoint.ljust(ENDPOINT_BYTES))
     more = int(zmq.SNDMORE)
     for _ in range(messages):
         route, data = socket.recv(), socket.recv()
@@ -31,9 +35,9 @@ def relay(port_pipe: int, messages: int) -> None:
     signal.pause()
 
 
-def ue(port: int, rbs: int, rounds: int, tell_pipe: int, go_pipe: int) -> None:
+def ue(endpoint: str, rbs: int, rounds: int, tell_pipe: int, go_pipe: int) -> None:
     socket = zmq.Context().socket(zmq.DEALER)
-    socket.connect(f"tcp://127.0.0.1:{port}")
+    socket.connect(endpoint)
 
     def bounce(count: int) -> None:
         data = msgpack.packb(["psi", np.zeros(rbs).tobytes()])
@@ -55,8 +59,10 @@ def fork(work, *arguments) -> int:
     os._exit(0)
 
 
-def main(relays: int, ues: int, rbs: int, rounds: int) -> None:
+def main(relays: int, ues: int, rbs: int, rounds: int, is_unix: bool) -> None:
     (hear, tell), (wait, go) = os.pipe(), os.pipe()
+    if is_unix:
+        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
     def hear_from_every_ue() -> None:
         for _ in range(relays * ues):
@@ -64,9 +70,9 @@ def main(relays: int, ues: int, rbs: int, rounds: int) -> None:
 
     pids = []
     try:
-        pids += [fork(relay, tell, ues * (rounds + 1)) for _ in range(relays)]
-        for port in [int.from_bytes(os.read(hear, 2)) for _ in range(relays)]:
-            pids += [fork(ue, port, rbs, rounds, tell, wait) for _ in range(ues)]
+        pids += [fork(relay, is_unix, tell, ues * (rounds + 1)) for _ in range(relays)]
+        for endpoint in [os.read(hear, ENDPOINT_BYTES).decode().strip() for _ in range(relays)]:
+            pids += [fork(ue, endpoint, rbs, rounds, tell, wait) for _ in range(ues)]
         hear_from_every_ue()
         print("ready", flush=True)
         started_s = time.perf_counter()
@@ -80,4 +86,4 @@ def main(relays: int, ues: int, rbs: int, rounds: int) -> None:
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*map(int, sys.argv[1:5]), is_unix=sys.argv[5] == "unix")

@@ -23,28 +23,38 @@ print((time.perf_counter() - started_s) / 20)
 
 
 def warm() -> None:
-    print(f"27 agents, {len(SEEDS)} seeds, all in turn")
-    floors, cold, paper, online, alone = [], [], [], [], []
+    print(f"paper with 27 agents, {len(SEEDS)} seeds, all in turn")
+    floors, warm, cold = {"tcp": [], "unix": []}, {"tcp": [], "unix": []}, []
     with first_release() as release:
         for seed in (f"--seed={seed}" for seed in SEEDS):
-            floors.append(floor(3, 8, 13, 200)[1])
+            # A cold run is short, and the machine's speed swings. So there is one on each side of a warm run.
             cold.append(result_of(seed, folder=release))
-            paper.append(result_of(seed, "--set=time.duration_ms=4000"))
-            online.append(result_of(seed, *ONLINE, "--set=time.duration_ms=1000"))
-            alone.append(result_of(seed, *ONLINE, "--set=time.duration_ms=1000", "--engine=inprocess"))
+            for sockets in warm:
+                warm[sockets].append(result_of(seed, "--set=time.duration_ms=10000", f"--sockets={sockets}"))
+                cold.append(result_of(seed, folder=release))
+                floors[sockets].append(floor(3, 8, 13, 400, sockets)[1])
+    cold_rate, tcp_floor = message_rate(*cold), median(floors["tcp"])
+    print(f"  0.1, cold, tcp  {cold_rate:7,.0f} messages/s, {cold_rate / tcp_floor:.0%} of the floor")
+    for sockets, results in warm.items():
+        rate, floor_rate = message_rate(*results), median(floors[sockets])
+        print(
+            f"  warm, {sockets:4}      {rate:7,.0f} messages/s, {rate / floor_rate:.0%} of the floor's "
+            f"{floor_rate:,.0f} on those sockets, and {rate / cold_rate:.2f} times the cold rate"
+        )
+
+
+def rounds() -> None:
+    print(f"A round of online with 27 agents, {len(SEEDS)} seeds, all in turn")
+    floors, online, alone = [], [], []
+    for seed in (f"--seed={seed}" for seed in SEEDS):
+        floors.append(floor(3, 8, 13, 400)[1])
+        online.append(result_of(seed, *ONLINE, "--set=time.duration_ms=1000"))
+        alone.append(result_of(seed, *ONLINE, "--set=time.duration_ms=1000", "--engine=inprocess"))
+    with first_release() as release:
         joint_s = float(subprocess.check_output([sys.executable, "-c", JOINT_DROP], cwd=release))
-    floor_rate, cold_rate, warm_rate = median(floors), message_rate(*cold), message_rate(*paper)
-    print(f"  floor             {floor_rate:8,.0f} messages/s")
-    print(f"  paper, 0.1, cold  {cold_rate:8,.0f} messages/s, {cold_rate / floor_rate:.0%} of the floor")
-    print(
-        f"  paper, warm       {warm_rate:8,.0f} messages/s, {warm_rate / floor_rate:.0%} of the floor, "
-        f"{warm_rate / cold_rate:.2f} times the cold rate"
-    )
     swarm_s, alone_s = _round_s(online), _round_s(alone)
-    messages = swarm_s * floor_rate
-    print(f"  online, swarm       {1000 * swarm_s:.1f} ms a round, or {messages:.0f} of the floor's messages")
-    rounds = joint_s / alone_s
-    print(f"  online, in process  {1000 * alone_s:.1f} ms a round, {rounds:.1f} in one drop of 0.1's joint")
+    print(f"  swarm       {1000 * swarm_s:.1f} ms, or {swarm_s * median(floors):.0f} messages of the floor")
+    print(f"  in process  {1000 * alone_s:.1f} ms, or {joint_s / alone_s:.1f} in one drop of 0.1's joint")
 
 
 def memory() -> None:

@@ -14,10 +14,10 @@ COMMAND = [sys.executable, "-m", "orchestrator", "run"]
 FIRST_RELEASE = "a0fef2b"
 
 
-def floor(relays: int, ues: int, rbs: int, rounds: int) -> tuple[float, float]:
+def floor(relays: int, ues: int, rbs: int, rounds: int, sockets: str = "tcp") -> tuple[float, float]:
     """Seconds from a cold start to ready, and messages per second."""
     started_s = time.perf_counter()
-    command = [sys.executable, HERE / "floor.py", *map(str, (relays, ues, rbs, rounds))]
+    command = [sys.executable, HERE / "floor.py", *map(str, (relays, ues, rbs, rounds, sockets))]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         process.stdout.readline()
         return time.perf_counter() - started_s, float(process.stdout.readline())
