@@ -91,14 +91,17 @@ class Codec:
             return self._drop("oversized")
         try:
             items = msgpack.unpackb(data, max_array_len=_MAX_ITEMS, max_map_len=_MAX_ITEMS, max_ext_len=0)
-            if type(items) is not list or items[0] != VERSION:
-                return self._drop("wrong-version" if _has_version(items) else "malformed")
+            if type(items) is not list or type(items[0]) is not int:
+                return self._drop("malformed")
+            if items[0] != VERSION:
+                return self._drop("wrong-version")
             _, run, signature, round_number, seq, ack, iteration, clock_us, code = items[:_HEADER]
             kind, unpackers = self._readers[code]
-            if (
-                (round_number | seq | ack | iteration | clock_us) < 0  # and a TypeError for any but integers
-                or iteration > _MAX_ITERATION
-                or len(items) != _HEADER + len(unpackers)
+            if not (
+                type(round_number) is type(seq) is type(ack) is type(iteration) is type(clock_us) is int
+                and (round_number | seq | ack | iteration | clock_us) >= 0
+                and iteration <= _MAX_ITERATION
+                and len(items) == _HEADER + len(unpackers)
             ):
                 return self._drop("malformed")
             fields = []
@@ -138,10 +141,6 @@ class Codec:
 def prepare(kinds: Iterable[type]) -> None:
     """Read these types' annotations now, which is slow, so that processes forked later need not."""
     _writers(tuple(kinds))
-
-
-def _has_version(items: Any) -> bool:
-    return type(items) is list and type(items[0]) is int
 
 
 @cache

@@ -54,8 +54,9 @@ def test_arrays_come_back_bit_for_bit_in_their_shape():
         *(
             pytest.param(changed(place, value), "malformed", id=f"{value!r} for number {place}")
             for place in range(3, 8)
-            for value in (1.0, "1", None, [1], {})
+            for value in (1.0, True, "1", None, [1], {})
         ),
+        pytest.param(changed(0, 2.0), "malformed", id="float for version"),
         pytest.param(changed(0, "2"), "malformed", id="text for version"),
         pytest.param(msgpack.packb(bytes([2] * 12)), "malformed", id="bytes for the array"),
         pytest.param(changed(6, 2**60), "malformed", id="absurd iteration"),
