@@ -100,7 +100,7 @@ def unpacker(annotation: Any, sizes: Mapping[str, int]) -> Convert:
     if annotation is object:
         return lambda value: value
     if annotation in _SCALARS:
-        return _scalar_unpacker(annotation)
+        return lambda value: _exactly(annotation, value)
     raise TypeError(f"a message field cannot be of type {annotation!r}")
 
 
@@ -115,10 +115,6 @@ def _exactly(kind: type, value: Any) -> Any:
     if type(value) is not kind or value != value:
         raise ValueError(f"expected {kind.__name__}")
     return value
-
-
-def _scalar_unpacker(kind: type) -> Convert:
-    return lambda value: value if type(value) is kind and value == value else _exactly(kind, value)
 
 
 def _integers(items: Any) -> Any:

@@ -54,7 +54,5 @@ class Traffic:
         for label, numbers in packed.items():
             phase, _, rest = label.partition(" ")
             link, _, name = rest.partition(" ")
-            counts = self._counts[phase, link, name]
             for iteration, messages, size in zip(numbers[::3], numbers[1::3], numbers[2::3], strict=False):
-                messages_before, size_before = counts.get(iteration, (0, 0))
-                counts[iteration] = messages_before + messages, size_before + size
+                self.add(iteration, phase, link, name, size, messages)
