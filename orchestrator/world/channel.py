@@ -44,7 +44,12 @@ class RandomChannel:
 
     def drawn_db(self, classes: Classes) -> Floats:
         """The gains of UPLINK, DOWNLINK or DIRECT, in the shapes of `Cell`."""
-        return self.by_flow(*(self.gain_db(links, self.places, *self.draws(links)) for links in classes))
+        return self.by_flow(*map(self.drop_db, classes))
+
+    def drop_db(self, links: Stream) -> Floats:
+        """(A, B, N), with the six decimals that a drop's gains file holds."""
+        shadowing, fading = self.draws(links)
+        return self.gain_db(links, self.places, shadowing, 10 * np.log10(fading)).round(6)
 
     def direct_gain(self) -> Floats:
         self.check_direct_size()
@@ -65,8 +70,8 @@ class RandomChannel:
         rng, shape = generator(self.seed, self.drop, links), _distance_m(links, self.places).shape
         return rng.standard_normal(shape), rng.standard_exponential((*shape, self.resource_blocks))
 
-    def gain_db(self, links: Stream, at: Places, shadowing: Floats, fading: Floats) -> Floats:
-        """Eqs. 1 and 2: (..., A, B, N), from values like those of `draws`. Steps may be a first axis."""
+    def gain_db(self, links: Stream, at: Places, shadowing: Floats, fading_db: Floats) -> Floats:
+        """Eqs. 1 and 2: (..., A, B, N), from standard normal shadowing. Steps may be a first axis."""
         intercept_db, slope_db, shadowing_db = (
             getattr(self.settings, f"{_LINKS[links][0]}_{part}_db")
             for part in ("intercept", "slope", "shadowing")
@@ -74,11 +79,10 @@ class RandomChannel:
         distance_km = np.maximum(_distance_m(links, at), self.least_distance_m) / 1000
         loss_db = intercept_db + slope_db * np.log10(distance_km) + shadowing_db * shadowing
         sign = {"rayleigh": 1, "as-printed": -1, "none": 0}[self.settings.fading]
-        gain_db: Floats = np.log10(fading)
-        gain_db *= sign * 10
+        gain_db: Floats = sign * fading_db
         gain_db -= loss_db[..., None]
         gain_db[gain_db > 0] = 0.0  # no passive link amplifies
-        return gain_db.round(6, out=gain_db)  # six decimals are what a drop's gains file holds
+        return gain_db
 
 
 def _distance_m(links: Stream, at: Places) -> Floats:

@@ -6,7 +6,7 @@ Rayleigh, and each RB has its own. One set of them would keep its power Σ|a|² 
 way to the next.
 
 At walking pace a wave hardly turns in a step. So the waves are summed at only R knots of a block of steps,
-and a polynomial through those gives the steps, to within rounding.
+and a polynomial through |h|² at those gives the steps.
 """
 
 from collections.abc import Callable
@@ -16,7 +16,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 from numpy.typing import NDArray
 
-from agents.radio import Floats
+from agents.radio import Floats, Ints
 from orchestrator.world.recent import Recent
 
 Complex: TypeAlias = NDArray[np.complex128]
@@ -24,7 +24,7 @@ Complex: TypeAlias = NDArray[np.complex128]
 _WAVES = 32
 _WAVELENGTHS_PER_SET = 32
 _TERMS_AT_ONCE = 2**16
-_MOST_ERROR = 1e-14
+_MOST_ERROR = 1e-12
 # There are M amplitudes for each gain, so each part of one is kept in a byte: up to 5 standard deviations.
 _UNITS_PER_DEVIATION = 25
 _UNIT = 1 / (_UNITS_PER_DEVIATION * np.sqrt(2 * _WAVES))
@@ -39,38 +39,44 @@ class Fading:
         rng_of: Callable[..., np.random.Generator],
     ) -> None:
         """`start` is |h|² at step 0, (A, B, N). `rng_of()` draws the angles, and `rng_of(i)` set i."""
-        self._shape, self._wavelengths_per_step, self._rng_of = start.shape, wavelengths_per_step, rng_of
+        self._shape, self._rng_of = start.shape, rng_of
+        self._sets_per_step = wavelengths_per_step / _WAVELENGTHS_PER_SET
         self._start = np.sqrt(start).reshape(-1, start.shape[-1])
         offsets = rng_of().random((len(self._start), _WAVES, 1), np.float32)
         angles = np.pi * (np.arange(_WAVES)[:, None] + offsets) / _WAVES
         self._turn = 2j * np.pi * wavelengths_per_step * np.cos(angles)  # (K, M, 1), in one step
-        knots, self._from_knots = _interpolation(block_steps, 2 * np.pi * wavelengths_per_step)
-        self._waves = np.exp(self._turn * knots)  # (K, M, R), in the first block
+        # The waves of |h|² turn up to twice as fast as those of h, which include the sets' fading in and out.
+        radians_per_step = 2 * (2 * np.pi * wavelengths_per_step + np.pi / 2 * self._sets_per_step)
+        self._knots, self._from_knots = _interpolation(block_steps, radians_per_step)
+        self._waves = np.exp(self._turn * self._knots)  # (K, M, R), in the first block
         self._sets = Recent[NDArray[np.int8]](3)
 
     def power(self, first: int) -> Floats:
         """|h|² in the block that begins at that step, (T, A, B, N). Its last bits depend on `first`."""
         steps = len(self._from_knots)
-        along = np.arange(first, first + steps) * self._wavelengths_per_step / _WAVELENGTHS_PER_SET
-        indices = sorted({*np.floor(along).tolist(), *np.ceil(along).tolist()})
-        # A set fades in as a sine and out as a cosine, so the squares of the weights sum to 1.
-        weights = [np.cos(np.pi / 2 * np.clip(along - index, -1, 1)) for index in indices]
-        from_knots = np.hstack([weight[:, None] * self._from_knots for weight in weights])  # (T, sets·R)
-        sets = {index: self._sets.get(int(index), self._draw_set) for index in indices}
-        power = np.empty((steps, *self._start.shape))
-        for links in self._few_links(steps):
-            waves = self._waves[links] * (_UNIT * np.exp(self._turn[links] * first))
-            at_knots = np.dstack([self._amplitudes(sets[index], index, links) @ waves for index in indices])
-            # Real and imaginary parts take turns along the last axis.
-            by_knot = np.ascontiguousarray(at_knots.transpose(2, 0, 1)).view(np.float64)
-            parts = np.tensordot(from_knots, by_knot, axes=1)
-            parts *= parts
-            np.add(parts[..., ::2], parts[..., 1::2], out=power[:, links])
+        older = (np.arange(first, first + steps) * self._sets_per_step).astype(np.int64)
+        power = np.empty((steps, self._start.size))
+        for index in np.unique(older).tolist():
+            rows = slice(*older.searchsorted([index, index + 1]))
+            knots = np.flatnonzero(self._from_knots[rows].any(axis=0))  # all, unless each step is a knot
+            np.matmul(self._from_knots[rows, knots], self._at_knots(first, knots, index).T, out=power[rows])
+        np.maximum(power, _MOST_ERROR, out=power)  # at a null the polynomial may dip below 0
         return power.reshape(steps, *self._shape)
 
-    def _amplitudes(self, stored: NDArray[np.int8], index: float, links: slice) -> Complex:
+    def _at_knots(self, first: int, knots: Ints, index: int) -> Floats:
+        """|h|², (K·N, R). Set `index` fades out as a cosine and the next fades in as a sine."""
+        angle = np.pi / 2 * ((first + self._knots[knots]) * self._sets_per_step - index)
+        power = np.empty((*self._start.shape, len(angle)))
+        for links in self._few_links(len(angle)):
+            waves = self._waves[links].take(knots, axis=2) * (_UNIT * np.exp(self._turn[links] * first))
+            older, newer = (self._amplitudes(i, links) @ waves for i in (index, index + 1))
+            h = np.cos(angle) * older + np.sin(angle) * newer
+            power[links] = h.real**2 + h.imag**2
+        return power.reshape(-1, len(angle))
+
+    def _amplitudes(self, index: int, links: slice) -> Complex:
         """(K, N, M), in `_UNIT`s. Those of set 0 are normal, given that their sum is the drop's."""
-        amplitudes = stored[links].astype(np.float64).view(np.complex128)
+        amplitudes = self._sets.get(index, self._draw_set)[links].astype(np.float64).view(np.complex128)
         if index == 0:
             amplitudes += ((self._start[links] / _UNIT - amplitudes.sum(axis=2)) / _WAVES)[..., None]
         return amplitudes

@@ -11,12 +11,14 @@ from orchestrator.input.units import linear
 from orchestrator.world.channel import DIRECT, DOWNLINK, UPLINK, Classes, RandomChannel
 from orchestrator.world.fading import Fading
 from orchestrator.world.layout import Places
+from orchestrator.world.levels import Conversion, at_nearest_level
 from orchestrator.world.motion import Motion
 from orchestrator.world.recent import Recent
 from orchestrator.world.shadowing import Shadowing
 from orchestrator.world.streams import Stream, generator
 
 _LIGHT_M_PER_S = 299_792_458.0
+_DB_PER_E_FOLD = 10 / np.log(10)
 # A long block spreads the fixed costs, but over more wavelengths the fading takes too many knots.
 _LONG_BLOCK_STEPS, _SHORT_BLOCK_STEPS, _LONG_BLOCK_WAVELENGTHS = 256, 64, 8
 _MOST_BLOCK_GAINS = 2**19
@@ -60,7 +62,7 @@ class MovingChannel:
         """The first steps in dB, a block at a time: which steps, and their gains."""
         length = self._block_steps(classes)
         for first in range(0, steps, length):
-            block_db = self._block(classes, first, in_db=True)
+            block_db = self._block(classes, first, from_db=np.copy)
             yield slice(first, first + length), block_db[: steps - first]
 
     def _shape(self, classes: Classes) -> tuple[int, int, int]:
@@ -88,29 +90,31 @@ class MovingChannel:
     def _kept_block(self, classes: Classes, first: int) -> Floats:
         return self._blocks[classes].get(first, partial(self._block, classes))
 
-    def _block(self, classes: Classes, first: int, in_db: bool = False) -> Floats:
+    def _block(self, classes: Classes, first: int, from_db: Conversion = linear) -> Floats:
         steps = range(first, first + self._block_steps(classes))
         travelled_m = np.array(steps) * self._step_m
         at = self._motion.places(travelled_m)
-        parts_db = [self._links_db(links, steps, travelled_m, at) for links in classes]
-        block = self._channel.by_flow(*(parts_db if in_db else map(linear, parts_db)))
+        parts = [self._gains_of(links, steps, travelled_m, at, from_db) for links in classes]
+        block = self._channel.by_flow(*parts)
         return np.broadcast_to(block, (len(steps), *self._shape(classes)))  # which is read-only, too
 
-    def _links_db(self, links: Stream, steps: range, travelled_m: Floats, at: Places) -> Floats:
+    def _gains_of(
+        self, links: Stream, steps: range, travelled_m: Floats, at: Places, from_db: Conversion
+    ) -> Floats:
         """(T, A, B, N), or (A, B, N) for links that do not change."""
         if links is Stream.RELAY_TO_ENB or not self._step_m:
-            return self._drop_db(links)
+            return from_db(self._drop_db(links))
         shadowing, fading = self._processes_of(links, len(steps))
         shadowed = shadowing.after(travelled_m / self._shadowing_distance_m)
-        gain_db = self._channel.gain_db(links, at, shadowed, fading.power(steps.start))
+        fading_db = _DB_PER_E_FOLD * np.log(fading.power(steps.start))  # twice as quick as log10
+        gains = at_nearest_level(self._channel.gain_db(links, at, shadowed, fading_db), from_db)
         if steps.start == 0:
-            gain_db[0] = self._drop_db(links)  # the waves sum to it only up to rounding
-        return gain_db
+            gains[0] = from_db(self._drop_db(links))
+        return gains
 
     def _drop_db(self, links: Stream) -> Floats:
         if links not in self._drops_db:
-            channel = self._channel
-            self._drops_db[links] = channel.gain_db(links, channel.places, *channel.draws(links))
+            self._drops_db[links] = self._channel.drop_db(links)
         return self._drops_db[links]
 
     def _processes_of(self, links: Stream, block_steps: int) -> tuple[Shadowing, Fading]:

@@ -138,7 +138,7 @@ def test_path_loss_follows_the_positions():
     ):
         distance_km = np.maximum(abs(ends[:, None] - others), 10) / 1000
         assert -10 * np.log10(gain) == pytest.approx(
-            intercept_db + slope_db * np.log10(distance_km), abs=1e-4
+            intercept_db + slope_db * np.log10(distance_km), abs=0.0005
         )
 
 
