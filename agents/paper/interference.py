@@ -7,19 +7,19 @@ import numpy as np
 from agents.paper.messages import Power
 from agents.radio import LEAST_GAIN, Bools, Floats
 
-_LEAST_GAIN = np.array(LEAST_GAIN)
+# Arrays with no axes, since numpy takes twice as long over a float.
+LEAST_SINR, _NOTHING_W = np.array(LEAST_GAIN), np.array(0.0)
 
 
 class Interference:
     """A relay that falls silent counts as sending what it last reported."""
 
-    def __init__(self, relays: int, resource_blocks: int, noise_w: float) -> None:
+    def __init__(self, noise_w: float) -> None:
         self.noise_w = np.array(noise_w)
-        self.reported_w = np.zeros((relays, 3, resource_blocks))  # each relay's `Power`
+        self.reports: dict[int, Power] = {}  # by relay
 
     def hear(self, reports: Mapping[int, Power]) -> None:
-        for relay, report in reports.items():
-            self.reported_w[relay] = report.power_w
+        self.reports.update(reports)
 
 
 class Hops:
@@ -29,14 +29,16 @@ class Hops:
         self._signal_gain = np.array([uplink_gain[own], downlink_gain[own]])
         # Each hop's end hears one row of each report, over a gain. The relay hears the other cells' UEs
         # (eq. 3), a pair all that the other relays send (eq. 5), and the eNB what they send to pairs (eq. 4).
-        relay, *_, rb = np.indices(downlink_gain.shape)
-        rows = 0, np.where(is_d2d, 1, 2)
-        shape = len(downlink_gain), 3, downlink_gain.shape[-1]
-        self._places = np.stack([np.ravel_multi_index((relay, row, rb), shape) for row in rows], axis=1)
-        self._heard_gain = np.stack([np.ones(downlink_gain.shape), downlink_gain], axis=1)
+        rows = np.zeros(self._signal_gain.shape, dtype=np.intp)
+        rows[1] = np.where(is_d2d, 1, 2)
+        rbs = rows.shape[-1]
+        self._places = rows * rbs + np.arange(rbs)  # in a flattened report
+        self._heard_gain = [np.array([np.ones(gain.shape), gain]) for gain in downlink_gain]
 
     def unit_sinr(self, interference: Interference) -> Floats:
         """Eqs. 3 to 5: γ1 and γ2 in 1/W, (2, ..., N)."""
-        heard_w = np.add.reduce(interference.reported_w.take(self._places) * self._heard_gain)
-        both: Floats = np.maximum(self._signal_gain / (interference.noise_w + heard_w), _LEAST_GAIN)
+        heard_w = _NOTHING_W
+        for relay, report in interference.reports.items():
+            heard_w = heard_w + report.power_w.take(self._places) * self._heard_gain[relay]
+        both: Floats = np.maximum(self._signal_gain / (interference.noise_w + heard_w), LEAST_SINR)
         return both

@@ -10,15 +10,13 @@ from typing import TypeAlias
 import numpy as np
 
 from agents.grants import IDLE
-from agents.paper.interference import Hops, Interference
+from agents.paper.interference import LEAST_SINR, Hops, Interference
 from agents.paper.messages import Power
 from agents.paper.options import PaperOptions
-from agents.radio import LEAST_GAIN, Bools, Floats, Ints, Radio
+from agents.radio import Bools, Floats, Ints, Radio
 from agents.relay import Relay
 
 State: TypeAlias = tuple[Floats, Floats]  # the powers, and γ: hop 1's in row 0 and hop 2's in row 1
-
-_LEAST_SINR = np.array(LEAST_GAIN)
 
 
 class PowerControl:
@@ -105,7 +103,7 @@ class PowerControl:
         options, radio = self._options, self._relay.radio
         rate_bps = self._over_holder(radio.rate_bps(self.ue_power_w * self._first))
         if options.efficiency_exponents:
-            present = np.maximum(radio.sinr_for(rate_bps / self._held), _LEAST_SINR)
+            present = np.maximum(radio.sinr_for(rate_bps / self._held), LEAST_SINR)
             factor = self._target_sinr / present
         else:  # (2^Q - 1) / (2^R - 1) with Q and R in bit/s, as far as a float reaches
             factor = np.exp2(np.clip(self._target_bps - rate_bps, -200, 200))
@@ -127,7 +125,7 @@ class PowerControl:
         return passes_share | self._stays_back
 
     def _over_holder(self, values: np.ndarray) -> Floats:
-        return np.bincount(self._group, values)[self._group]  # type: ignore[return-value]  # weights make floats
+        return np.bincount(self._group, values).take(self._group)  # type: ignore[return-value]  # of floats
 
 
 def sum_rates_bps(radio: Radio, states: Sequence[State]) -> Floats:

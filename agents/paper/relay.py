@@ -23,7 +23,7 @@ _JUDGED_AT_ONCE = 32
 def allocate(relay: Relay) -> Program[Grants]:
     options: PaperOptions = relay.options
     radio = relay.radio
-    interference = Interference(relay.relay_count, radio.resource_blocks, radio.noise_w)
+    interference = Interference(radio.noise_w)
     interference.hear((yield from relay.exchange(Power, partial(even_load, relay))))
     for slot in range(options.slots):
         if slot == 0 or not options.take_turns or (slot - 1) % relay.relay_count == relay.index:

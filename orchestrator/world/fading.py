@@ -56,7 +56,7 @@ class Fading:
         steps = len(self._from_knots)
         older = (np.arange(first, first + steps) * self._sets_per_step).astype(np.int64)
         power = np.empty((steps, self._start.size))
-        for index in np.unique(older).tolist():
+        for index in range(older[0], older[-1] + 1):
             rows = slice(*older.searchsorted([index, index + 1]))
             knots = np.flatnonzero(self._from_knots[rows].any(axis=0))  # all, unless each step is a knot
             np.matmul(self._from_knots[rows, knots], self._at_knots(first, knots, index).T, out=power[rows])
