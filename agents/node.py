@@ -131,9 +131,8 @@ class Node:
         """Since the last call."""
         sent, received = self.endpoint.totals
         traffic, dropped = self._wiring.traffic, self.codec.dropped
-        counts = Counts(self._sent + sent, self._received + received, traffic.packed(), dict(dropped))
+        counts = Counts(self._sent + sent, self._received + received, traffic.take(), dict(dropped))
         self._sent, self._received = -sent, -received
-        traffic.clear()
         dropped.clear()
         return counts
 

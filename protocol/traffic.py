@@ -17,17 +17,42 @@ class TrafficRow(NamedTuple):
 
 
 class Traffic:
+    """What one sender has sent, kept as a Report carries it."""
+
+    def __init__(self) -> None:
+        # By phase, link and type: iteration, messages, bytes, iteration, ...
+        self._numbers: defaultdict[tuple[str, ...], list[int]] = defaultdict(list)
+
+    def add(self, iteration: int, phase: str, link: str, name: str, size: int) -> None:
+        numbers = self._numbers[phase, link, name]
+        if numbers and numbers[-3] == iteration:
+            numbers[-2] += 1
+            numbers[-1] += size
+        else:
+            numbers += iteration, 1, size
+
+    def take(self) -> dict[str, list[int]]:
+        """All since the last call. It reads a copy, since a second thread may be adding."""
+        taken, self._numbers = self._numbers.copy(), defaultdict(list)
+        return {" ".join(label): numbers for label, numbers in taken.items()}
+
+
+class TrafficSum:
+    """Of any number of senders and rounds."""
+
     def __init__(self) -> None:
         # By phase, link and type, and then by iteration: messages and bytes.
         self._counts: defaultdict[tuple[str, ...], dict[int, tuple[int, int]]] = defaultdict(dict)
 
-    def add(self, iteration: int, phase: str, link: str, name: str, size: int, messages: int = 1) -> None:
-        counts = self._counts[phase, link, name]
-        if iteration in counts:
-            messages_before, size_before = counts[iteration]
-            counts[iteration] = messages_before + messages, size_before + size
-        else:
-            counts[iteration] = messages, size
+    def add_taken(self, taken: Mapping[str, list[int]]) -> None:
+        for label, numbers in taken.items():
+            phase, _, rest = label.partition(" ")
+            link, _, name = rest.partition(" ")
+            self._add((phase, link, name), zip(numbers[::3], numbers[1::3], numbers[2::3], strict=False))
+
+    def add_rows(self, rows: Iterable[TrafficRow]) -> None:
+        for iteration, phase, link, name, messages, size in rows:
+            self._add((phase, link, name), [(iteration, messages, size)])
 
     def rows(self) -> list[TrafficRow]:
         return sorted(
@@ -36,23 +61,8 @@ class Traffic:
             for iteration, (messages, size) in counts.items()
         )
 
-    def add_rows(self, rows: Iterable[TrafficRow]) -> None:
-        for iteration, phase, link, name, messages, size in rows:
-            self.add(iteration, phase, link, name, size, messages)
-
-    def packed(self) -> dict[str, list[int]]:
-        """The form that a Report carries. It works on copies, since a second thread may add."""
-        return {
-            " ".join(label): [n for iteration, pair in counts.copy().items() for n in (iteration, *pair)]
-            for label, counts in self._counts.copy().items()
-        }
-
-    def clear(self) -> None:
-        self._counts.clear()
-
-    def add_packed(self, packed: Mapping[str, list[int]]) -> None:
-        for label, numbers in packed.items():
-            phase, _, rest = label.partition(" ")
-            link, _, name = rest.partition(" ")
-            for iteration, messages, size in zip(numbers[::3], numbers[1::3], numbers[2::3], strict=False):
-                self.add(iteration, phase, link, name, size, messages)
+    def _add(self, label: tuple[str, ...], triples: Iterable[tuple[int, int, int]]) -> None:
+        counts = self._counts[label]
+        for iteration, messages, size in triples:
+            messages_before, size_before = counts.get(iteration, (0, 0))
+            counts[iteration] = messages_before + messages, size_before + size

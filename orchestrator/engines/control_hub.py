@@ -43,8 +43,7 @@ class ControlHub:
 
     def counts(self) -> Counts:
         """Since the last call."""
-        counts = Counts(0, 0, self._traffic.packed(), dict(self.codec.dropped))
-        self._traffic.clear()
+        counts = Counts(0, 0, self._traffic.take(), dict(self.codec.dropped))
         self.codec.dropped.clear()
         return counts
 

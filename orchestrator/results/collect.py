@@ -14,7 +14,7 @@ from orchestrator.world.cell import Cell
 from orchestrator.world.rounds import Tenure
 from orchestrator.world.world import World
 from protocol.control import ORCHESTRATOR, Counts, RelayReport, Report
-from protocol.traffic import Traffic, TrafficRow
+from protocol.traffic import TrafficRow, TrafficSum
 
 _FAIR_DEADLINES = 10
 
@@ -35,7 +35,7 @@ class Collector:
         self._history = History(world.cell, world.step_ms) if world.scenario.in_time else None
         self._sent, self._received, self._iterations = Counter[str](), Counter[str](), Counter[str]()
         self._dropped = {name: Counter[str]() for name in (ORCHESTRATOR, *engine.pids)}
-        self._traffic = Traffic()
+        self._traffic = TrafficSum()
         self._unrecorded: deque[list[Counts]] = deque()  # for each round that has no record yet
         self._last_reports: Mapping[str, Report] | None = None
         self._last_in_time: Tenure | None = None
@@ -153,9 +153,9 @@ def lost_agents(cell: Cell, reports: Mapping[str, Report], gone: Set[str]) -> se
 
 
 def _rows(of_agents: list[Counts]) -> list[TrafficRow]:
-    traffic = Traffic()
+    traffic = TrafficSum()
     for counts in of_agents:
-        traffic.add_packed(counts.traffic)
+        traffic.add_taken(counts.traffic)
     return traffic.rows()
 
 

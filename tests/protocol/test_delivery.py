@@ -1,5 +1,7 @@
 """Two endpoints, with each loss scripted by hand."""
 
+from copy import deepcopy
+
 import numpy as np
 import pytest
 
@@ -8,7 +10,7 @@ from protocol.delivery import WINDOW, Endpoint, Wiring
 from protocol.messages import SHARED_MESSAGES, Attach, Psi
 from protocol.network import Network
 from protocol.peers import Presence
-from protocol.traffic import Traffic
+from protocol.traffic import Traffic, TrafficSum
 
 NETWORK = Network(loss=0.0, delay_s=0.0, lost_after_s=10.0, agents=2)
 
@@ -54,7 +56,9 @@ def deliver(frames, endpoint):
 
 
 def counts(endpoint):
-    return {(row.phase, row.type): row.messages for row in endpoint._wiring.traffic.rows()}
+    total = TrafficSum()
+    total.add_taken(deepcopy(endpoint._wiring.traffic).take())
+    return {(row.phase, row.type): row.messages for row in total.rows()}
 
 
 @pytest.fixture
