@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 
 import msgpack
 
+from protocol.network import Parcel
 from protocol.schema import Convert, Message, field_types, packer, unpacker
 
 VERSION = 2
@@ -18,6 +19,7 @@ MAX_MESSAGE_BYTES = 16 * 2**20
 _MAX_ITEMS = 2**20
 _MAX_ITERATION = 10**7
 _HEADER = 9  # the items before the fields
+_ARRAY_OF_TWO = b"\x92"  # in msgpack
 
 
 class UnreadableError(ValueError):
@@ -85,12 +87,45 @@ class Codec:
         data: bytes = self._pack(items)
         return data
 
-    def decode(self, data: bytes, proven_sender: str | None = None) -> Envelope | None:
-        """The envelope in `data`, or None. `proven_sender` is whose key the link was opened with."""
-        if len(data) > MAX_MESSAGE_BYTES:
-            return self._drop("oversized")
+    def decode_frame(self, frame: bytes, proven_sender: str | None = None) -> list[Envelope]:
+        """The sound envelopes in what `framed` made. `proven_sender` is whose key opened the link."""
+        envelopes: list[Envelope] = []
+        if len(frame) > MAX_MESSAGE_BYTES:
+            self._drop("oversized")
+            return envelopes
         try:
-            items = msgpack.unpackb(data, max_array_len=_MAX_ITEMS, max_map_len=_MAX_ITEMS, max_ext_len=0)
+            array = msgpack.unpackb(frame, max_array_len=_MAX_ITEMS, max_map_len=_MAX_ITEMS, max_ext_len=0)
+        except (ValueError, TypeError):
+            self._drop("malformed")
+            return envelopes
+        for items in array if frame[0] == _ARRAY_OF_TWO[0] else (array,):
+            if envelope := self._envelope(items, proven_sender):
+                envelopes.append(envelope)
+        return envelopes
+
+    def decode(self, data: bytes, proven_sender: str | None = None) -> Envelope | None:
+        """For a link on which each envelope travels alone."""
+        if data.startswith(_ARRAY_OF_TWO):
+            return self._drop("malformed")
+        envelopes = self.decode_frame(data, proven_sender)
+        return envelopes[0] if envelopes else None
+
+    def check_own(self, data: bytes) -> None:
+        """Raise UnreadableError, naming the cause, if `decode` would drop what `encode` made."""
+        items = msgpack.unpackb(data, strict_map_key=False)
+        kind, unpackers = self._readers[items[_HEADER - 1]]
+        sent = f"{self.sender} sent {kind.type!r}"
+        if len(data) > MAX_MESSAGE_BYTES:
+            raise UnreadableError(f"{sent} with {len(data):,} bytes. The limit is {MAX_MESSAGE_BYTES:,}.")
+        declared: type = kind
+        for field, (place, unpack) in zip(field_types(declared), unpackers, strict=True):
+            try:
+                unpack(items[place])
+            except ValueError as error:
+                raise UnreadableError(f"{sent} with a bad {field}: {error}.") from None
+
+    def _envelope(self, items: Any, proven_sender: str | None) -> Envelope | None:
+        try:
             if type(items) is not list or type(items[0]) is not int:
                 return self._drop("malformed")
             if items[0] != VERSION:
@@ -119,23 +154,23 @@ class Codec:
             return self._drop("impostor")
         return Envelope(sender, round_number, seq, ack, iteration, clock_us, message)
 
-    def check_own(self, data: bytes) -> None:
-        """Raise UnreadableError, naming the cause, if `decode` would drop what `encode` made."""
-        items = msgpack.unpackb(data, strict_map_key=False)
-        kind, unpackers = self._readers[items[_HEADER - 1]]
-        sent = f"{self.sender} sent {kind.type!r}"
-        if len(data) > MAX_MESSAGE_BYTES:
-            raise UnreadableError(f"{sent} with {len(data):,} bytes. The limit is {MAX_MESSAGE_BYTES:,}.")
-        declared: type = kind
-        for field, (place, unpack) in zip(field_types(declared), unpackers, strict=True):
-            try:
-                unpack(items[place])
-            except ValueError as error:
-                raise UnreadableError(f"{sent} with a bad {field}: {error}.") from None
-
     def _drop(self, reason: str) -> Envelope | None:
         self.dropped[reason] += 1
         return None
+
+
+def framed(parcels: list[Parcel]) -> list[Parcel]:
+    """Two envelopes in a row to one peer, such as τ and the next ψ, become one frame: an array of both."""
+    frames: list[Parcel] = []
+    joinable = None
+    for parcel in parcels:
+        peer, data = parcel
+        if peer == joinable and len(frames[-1][1]) + len(data) < MAX_MESSAGE_BYTES:
+            frames[-1], joinable = (peer, _ARRAY_OF_TWO + frames[-1][1] + data), None
+        else:
+            frames.append(parcel)
+            joinable = peer
+    return frames
 
 
 def prepare(kinds: Iterable[type]) -> None:

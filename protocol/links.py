@@ -22,11 +22,10 @@ _MORE_DONT_WAIT = int(zmq.SNDMORE | zmq.DONTWAIT)
 _LINGER_MS = 500
 _BACKLOG = 4096
 _RECONNECT_MS = 50
+_ROUTE_BYTES = 5  # as ZeroMQ makes them: a zero, and a number
 
-
-# The messages that came together, the connection to answer on, and whose key opened that connection.
-# The last two are for a hub.
-Arrival: TypeAlias = tuple[list[bytes], bytes, str | None]
+# A frame, the connection to answer on, and whose key opened that connection. The last two are for a hub.
+Arrival: TypeAlias = tuple[bytes, bytes, str | None]
 
 
 class _Link:
@@ -43,14 +42,9 @@ class _Link:
     def close(self) -> None:
         self.socket.close()
 
-    def receive(self, timeout_ms: int) -> Arrival | None:
-        if timeout_ms != self._timeout_ms:
-            self._timeout_ms = timeout_ms
-            self.socket.set(zmq.RCVTIMEO, timeout_ms)
-        try:
-            return [self._recv()], b"", None
-        except zmq.Again:
-            return None
+    def _set_timeout(self, timeout_ms: int) -> None:
+        self._timeout_ms = timeout_ms
+        self.socket.set(zmq.RCVTIMEO, timeout_ms)
 
 
 class Hub(_Link):
@@ -76,14 +70,19 @@ class Hub(_Link):
         self.address = Address.of_endpoint(self.socket.getsockopt_string(zmq.LAST_ENDPOINT))
 
     def receive(self, timeout_ms: int) -> Arrival | None:
-        if (first := _Link.receive(self, timeout_ms)) is None:
+        """A message is its route and one frame. Without keys, any further frame arrives with no route."""
+        if timeout_ms != self._timeout_ms:
+            self._set_timeout(timeout_ms)
+        try:
+            route, data = b"", self._recv()
+            if self._gate:
+                return self._proven(route=data)
+            # A route is known by its looks, since asking where a message ends costs more than reading it.
+            while len(data) == _ROUTE_BYTES and data[0] == 0:
+                route, data = data, self._recv(_DONT_WAIT)
+        except zmq.Again:
             return None
-        frame = self._recv(0, False)  # not copied, since only then does it tell what follows, and from whom
-        parts = [frame.bytes]
-        while frame.more:
-            frame = self._recv(0, False)
-            parts.append(frame.bytes)
-        return parts, first[0][0], str(frame.get("User-Id")) if self._gate else None
+        return data, route, None
 
     def send(self, route: bytes, data: bytes) -> None:
         self._send(route, _MORE_DONT_WAIT)
@@ -93,6 +92,14 @@ class Hub(_Link):
         super().close()
         if self._gate:
             self._gate.stop()
+
+    def _proven(self, route: bytes) -> Arrival:
+        """Here no frame may pass for a route, so a message with too many arrives empty."""
+        frame = self._recv(copy=False)  # only then does it tell what follows, and from whom
+        data, sender = frame.bytes, str(frame.get("User-Id"))
+        while frame.more:
+            frame, data = self._recv(copy=False), b""
+        return data, route, sender
 
 
 class Line(_Link):
@@ -119,10 +126,17 @@ class Line(_Link):
     def is_up(self, timeout_ms: int) -> bool:
         return bool(self.socket.poll(timeout_ms, zmq.POLLOUT))
 
-    def send(self, data: bytes, more: bool = False) -> None:
-        """With `more`, it leaves together with the next, which saves both ends a wake-up."""
+    def receive(self, timeout_ms: int) -> Arrival | None:
+        if timeout_ms != self._timeout_ms:
+            self._set_timeout(timeout_ms)
         try:
-            self._send(data, _MORE_DONT_WAIT if more else _DONT_WAIT)
+            return self._recv(), b"", None
+        except zmq.Again:
+            return None
+
+    def send(self, data: bytes) -> None:
+        try:
+            self._send(data, _DONT_WAIT)
         except zmq.Again:
             return
 

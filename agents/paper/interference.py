@@ -31,7 +31,7 @@ class Hops:
         # (eq. 3), a pair all that the other relays send (eq. 5), and the eNB what they send to pairs (eq. 4).
         rows = np.zeros(self._signal_gain.shape, dtype=np.intp)
         rows[1] = np.where(is_d2d, 1, 2)
-        rbs = rows.shape[-1]
+        rbs = downlink_gain.shape[-1]
         self._places = rows * rbs + np.arange(rbs)  # in a flattened report
         self._heard_gain = [np.array([np.ones(gain.shape), gain]) for gain in downlink_gain]
 

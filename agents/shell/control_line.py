@@ -65,7 +65,7 @@ class ControlLine:
     def receive(self, timeout_ms: int) -> Message | None:
         """Cheaper than `poll`, and blind to a hang-up."""
         arrival = self._line.receive(timeout_ms)
-        envelope = self._codec.decode(arrival[0][0]) if arrival else None
+        envelope = self._codec.decode(arrival[0]) if arrival else None
         message, agent = envelope.message if envelope else None, self._log.agent
         if isinstance(message, Stop):
             raise ReleasedError

@@ -47,14 +47,13 @@ class Pump:
         arrival = self._switchboard.receive(timeout_ms)
         if arrival is None:
             return False
-        node, (parts, route, proven_sender) = self._node, arrival
+        node, (frame, route, proven_sender) = self._node, arrival
         now_s, is_due = monotonic(), False
-        for data in parts:
-            if envelope := node.codec.decode(data, proven_sender):
-                # An earlier life must not draw the replies to itself.
-                if route and envelope.round >= node.endpoint.round:
-                    self._switchboard.routes[envelope.sender] = route
-                is_due = node.receive(envelope, now_s)
+        for envelope in node.codec.decode_frame(frame, proven_sender):
+            # An earlier life must not draw the replies to itself.
+            if route and envelope.round >= node.endpoint.round:
+                self._switchboard.routes[envelope.sender] = route
+            is_due = node.receive(envelope, now_s)
         if is_due:
             self._switchboard.send(self._keeper.during(node.respond, now_s))
         return True

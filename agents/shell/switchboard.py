@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from agents.log import Log
 from agents.shell.dial import PeerError, dial
 from protocol.addresses import Address
+from protocol.codec import framed
 from protocol.keys import Keys
 from protocol.links import Arrival, Context, Hub, Line, Socket, readable
 from protocol.network import Parcel
@@ -62,12 +63,12 @@ class Switchboard:
         return next((inlet.receive(0) for inlet in self._inlets if inlet.socket in ready), None)
 
     def send(self, parcels: list[Parcel]) -> None:
-        for following, (peer, data) in enumerate(parcels, 1):
+        for peer, frame in framed(parcels):
             if peer in self._addresses:
                 if line := self._lines.get(peer) or self._connect(peer, self._new_line(peer)):
-                    line.send(data, following < len(parcels) and parcels[following][0] == peer)
+                    line.send(frame)
             elif self._hub and peer in self.routes:
-                self._hub.send(self.routes[peer], data)
+                self._hub.send(self.routes[peer], frame)
 
     def broadcast(self, data: bytes) -> None:
         """To all that are connected, and to any newcomer whose first message is still unread."""
@@ -75,7 +76,7 @@ class Switchboard:
         if self._hub:
             while len(self.held) < _MOST_HELD and (arrival := self._hub.receive(0)):
                 self.held.append(arrival)
-            for route in {route for _, route, _ in self.held} - {*self.routes.values()}:
+            for route in {route for _, route, _ in self.held if route} - {*self.routes.values()}:
                 self._hub.send(route, data)
 
     def _new_line(self, relay: str) -> Line:

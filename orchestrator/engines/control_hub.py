@@ -29,8 +29,11 @@ class ControlHub:
         """The sender, its connection and its message."""
         if not (arrival := self._hub.receive(max(0, int(timeout_s * 1000) + 1))):
             return None
-        (data, *_), route, proven_sender = arrival  # control messages travel alone
+        data, route, proven_sender = arrival
         if not (envelope := self.codec.decode(data, proven_sender)):
+            return None
+        if not route:  # so it could not be answered
+            self.codec.dropped["stranger"] += 1
             return None
         self._count(envelope.message, data)
         return envelope.sender, route, envelope.message

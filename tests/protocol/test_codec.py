@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from agents.configuration import CONTROL_MESSAGES
-from protocol.codec import MAX_MESSAGE_BYTES, Codec, UnreadableError
+from protocol.codec import MAX_MESSAGE_BYTES, Codec, UnreadableError, framed
 from protocol.messages import SHARED_MESSAGES, PsiTilde, UeCsi
 from protocol.schema import Message
 
@@ -48,6 +48,7 @@ def test_arrays_come_back_bit_for_bit_in_their_shape():
         pytest.param(msgpack.packb(GOOD) + b"x", "malformed", id="trailing bytes"),
         pytest.param(msgpack.packb(GOOD[:-1]), "malformed", id="missing field"),
         pytest.param(msgpack.packb([*GOOD, 1]), "malformed", id="extra field"),
+        pytest.param(msgpack.packb([GOOD, GOOD]), "malformed", id="two where one travels alone"),
         pytest.param(b"\x91" * 5000, "malformed", id="deep nesting"),
         pytest.param(b"\xdd\xff\xff\xff\xff", "malformed", id="huge array header"),
         pytest.param(changed(4, -1), "malformed", id="negative seq"),
@@ -78,6 +79,33 @@ def test_a_bad_message_is_dropped_and_counted(data, reason):
     assert receiver.decode(data, proven_sender="relay") is None
     assert receiver.decode(msgpack.packb(GOOD), proven_sender="relay") is not None
     assert receiver.dropped == {reason: 1}
+
+
+def test_two_envelopes_in_a_row_to_one_peer_share_a_frame():
+    items = [[*GOOD[:4], seq, *GOOD[5:]] for seq in range(6)]
+    frames = framed(list(zip("aaabab", map(msgpack.packb, items), strict=True)))
+    assert [peer for peer, _ in frames] == list("aabab")
+    assert [msgpack.unpackb(frame) for _, frame in frames] == [items[:2], *items[2:]]
+    read = [envelope.seq for _, frame in frames for envelope in codec().decode_frame(frame)]
+    assert read == list(range(6))
+
+
+def test_a_frame_never_passes_the_limit_by_sharing():
+    half = bytes(MAX_MESSAGE_BYTES // 2)
+    assert framed([("a", half), ("a", half)]) == [("a", half), ("a", half)]
+    assert [len(frame) for _, frame in framed([("a", half), ("a", half[1:])])] == [MAX_MESSAGE_BYTES]
+
+
+@pytest.mark.parametrize(
+    ("bad", "reason"),
+    [(changed(2, 1), "impostor"), (changed(9, b""), "malformed"), (msgpack.packb([GOOD, GOOD]), "malformed")],
+)
+def test_each_envelope_of_a_frame_is_checked_on_its_own(bad, reason):
+    receiver = codec()
+    for pair in ([bad, msgpack.packb(GOOD)], [msgpack.packb(GOOD), bad]):
+        ((_, frame),) = framed([("relay", data) for data in pair])
+        assert [envelope.seq for envelope in receiver.decode_frame(frame, proven_sender="relay")] == [3]
+    assert receiver.dropped == {reason: 2}
 
 
 VALUES = st.recursive(

@@ -44,10 +44,10 @@ def test_each_arrival_names_the_key_that_it_came_by_and_replies_find_their_way(h
         with closing(line_to(hub, context, keys)) as line:
             assert line.is_up(LONG_MS)
             line.send(b"question")
-            parts, route, proven_sender = hub.receive(LONG_MS)
-            assert (parts, proven_sender) == ([b"question"], keys.id)
+            data, route, proven_sender = hub.receive(LONG_MS)
+            assert (data, proven_sender) == (b"question", keys.id)
             hub.send(route, b"answer")
-            assert line.receive(LONG_MS) == ([b"answer"], b"", None)
+            assert line.receive(LONG_MS) == (b"answer", b"", None)
 
 
 @pytest.mark.parametrize(
@@ -62,16 +62,43 @@ def test_a_connection_without_the_right_keys_carries_nothing(hub, context, keys)
         assert not line.is_up(0)
 
 
-def test_messages_that_leave_together_arrive_together_under_their_senders_name(hub, context):
+def test_with_keys_no_frame_passes_for_a_route(hub, context):
     with closing(line_to(hub, context, ALICE)) as alice, closing(line_to(hub, context, BOB)) as bob:
-        for data, more in [(b"one", True), (b"", True), (b"three", False)]:
-            alice.send(data, more)
-        first = hub.receive(LONG_MS)
-        bob.send(b"four")
-        parts, routes, senders = zip(first, hub.receive(LONG_MS), strict=True)
-    assert parts == ([b"one", b"", b"three"], [b"four"])
-    assert senders == ("alice", "bob")
-    assert routes[0] != routes[1]
+        bob.send(b"one")
+        _, route_of_bob, _ = hub.receive(LONG_MS)
+        alice.socket.send_multipart([b"two", route_of_bob, b"three"])
+        alice.send(b"four")
+        frames, routes, senders = zip(hub.receive(LONG_MS), hub.receive(LONG_MS), strict=True)
+    assert (frames, senders) == ((b"", b"four"), ("alice", "alice"))
+    assert routes[0] == routes[1] != route_of_bob
+
+
+@pytest.mark.parametrize(
+    "frames",
+    [[b""], [bytes(5)], [b"a", b"b"], [b"a", b"", b"c"], [b"a", b"hello"], [b"a", bytes(5)]],
+    ids=repr,
+)
+@pytest.mark.parametrize("routing_id", [None, b"its own"])
+def test_without_keys_an_odd_message_does_not_harm_the_next(context, frames, routing_id):
+    with (
+        closing(Hub(context, unused_local_address(False), None)) as hub,
+        closing(Line(context, "hub", None)) as odd,
+        closing(Line(context, "hub", None)) as sound,
+    ):
+        if routing_id:
+            odd.socket.routing_id = routing_id
+        for line in (odd, sound):
+            line.connect(hub.address)
+            assert line.is_up(LONG_MS)
+        odd.socket.send_multipart(frames)
+        assert hub.socket.poll(LONG_MS)
+        sound.send(b"question")
+        routes = {}
+        while b"question" not in routes:
+            data, route, _ = hub.receive(LONG_MS) or (None, None, None)
+            routes[data] = route
+        hub.send(routes[b"question"], b"answer")
+        assert sound.receive(LONG_MS) == (b"answer", b"", None)
 
 
 def test_a_taken_port_is_an_os_error(hub, context):
