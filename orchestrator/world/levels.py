@@ -19,7 +19,7 @@ _LEAST_LEVELS = 2**18  # down to −262 dB, which is enough for any usual cell
 
 def at_nearest_level(gain_db: Floats, from_db: Conversion) -> Floats:
     """`from_db(gain_db.round(3))`, for gains of 0 dB or less and of any shape."""
-    level = (0.5 - _LEVELS_PER_DB * gain_db).astype(np.intp)
+    level = (gain_db * -_LEVELS_PER_DB + 0.5).astype(np.intp)
     count = max(_LEAST_LEVELS, 2 ** int(level.max(initial=0)).bit_length())
     return _table(from_db, count).take(level)
 

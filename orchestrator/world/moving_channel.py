@@ -18,7 +18,6 @@ from orchestrator.world.shadowing import Shadowing
 from orchestrator.world.streams import Stream, generator
 
 _LIGHT_M_PER_S = 299_792_458.0
-_DB_PER_E_FOLD = 10 / np.log(10)
 # A long block spreads the fixed costs, but over more wavelengths the fading takes too many knots.
 _LONG_BLOCK_STEPS, _SHORT_BLOCK_STEPS, _LONG_BLOCK_WAVELENGTHS = 256, 64, 8
 _MOST_BLOCK_GAINS = 2**19
@@ -106,8 +105,8 @@ class MovingChannel:
             return from_db(self._drop_db(links))
         shadowing, fading = self._processes_of(links, len(steps))
         shadowed = shadowing.after(travelled_m / self._shadowing_distance_m)
-        fading_db = _DB_PER_E_FOLD * np.log(fading.power(steps.start))  # twice as quick as log10
-        gains = at_nearest_level(self._channel.gain_db(links, at, shadowed, fading_db), from_db)
+        gain_db = self._channel.gain_db(links, at, shadowed, _to_db(fading.power(steps.start)))
+        gains = at_nearest_level(gain_db, from_db)
         if steps.start == 0:
             gains[0] = from_db(self._drop_db(links))
         return gains
@@ -127,3 +126,10 @@ class MovingChannel:
                 Fading(fading, wavelengths, block_steps, partial(rng_of, Stream.LATER_FADING, links)),
             )
         return self._processes[links]
+
+
+def _to_db(power: Floats) -> Floats:
+    """In place, and by a logarithm that is twice as quick as log10."""
+    np.log(power, out=power)
+    power *= 10 / np.log(10)
+    return power
