@@ -19,7 +19,7 @@ from orchestrator.world.streams import Stream, generator
 
 _LIGHT_M_PER_S = 299_792_458.0
 # A long block spreads the fixed costs, but over more wavelengths the fading takes too many knots.
-_LONG_BLOCK_STEPS, _SHORT_BLOCK_STEPS, _LONG_BLOCK_WAVELENGTHS = 256, 64, 8
+LONG_BLOCK_STEPS, _SHORT_BLOCK_STEPS, _LONG_BLOCK_WAVELENGTHS = 256, 64, 8
 _MOST_BLOCK_GAINS = 2**19
 _MOST_BLOCK_WAVES = 2**15  # links × steps, since each has its table of waves
 _KEPT_STEPS = 768  # a long round of the paper's cell
@@ -37,8 +37,8 @@ class MovingChannel:
         self._shadowing_distance_m = scenario.mobility.shadowing_distance_m
         self._processes: dict[Stream, tuple[Shadowing, Fading]] = {}
         self._drops_db: dict[Stream, Floats] = {}
-        is_slow = _LONG_BLOCK_STEPS * self._step_m <= _LONG_BLOCK_WAVELENGTHS * self._wavelength_m
-        self._most_block_steps = _LONG_BLOCK_STEPS if is_slow else _SHORT_BLOCK_STEPS
+        is_slow = LONG_BLOCK_STEPS * self._step_m <= _LONG_BLOCK_WAVELENGTHS * self._wavelength_m
+        self._most_block_steps = LONG_BLOCK_STEPS if is_slow else _SHORT_BLOCK_STEPS
         self._kept_blocks = _KEPT_STEPS // self._most_block_steps
         self._blocks = {classes: Recent[Floats](self._kept_blocks) for classes in (UPLINK, DOWNLINK, DIRECT)}
 

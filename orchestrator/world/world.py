@@ -18,12 +18,12 @@ from orchestrator.input import Scenario
 from orchestrator.world.air import as_measured, at_step, over_steps
 from orchestrator.world.cell import Allocation, Cell
 from orchestrator.world.ledger import ON_TIME_SHARE, Ledger
+from orchestrator.world.moving_channel import LONG_BLOCK_STEPS
 from orchestrator.world.rounds import Decision, Event, Tenure, View
 from orchestrator.world.scoring import Score, floor_met, violations
 
 _TICK = 1e-6  # of a step, and of a millisecond, for rounding
 _MOST_GAINS_AT_ONCE = 2**18
-_MOST_STEPS_AT_ONCE = 256  # a block of the moving channel, which then need not be copied
 _MOST_VIOLATIONS = 100
 
 
@@ -43,7 +43,8 @@ class World:
         self._halted = set(self.absent_at_first)
         self._dead: set[str] = set()
         self._started: set[str] = set()
-        self._stretch = min(max(1, _MOST_GAINS_AT_ONCE // cell.uplink_gain.size), _MOST_STEPS_AT_ONCE)
+        # A stretch that lies within one block of the moving channel need not be copied.
+        self._stretch = min(max(1, _MOST_GAINS_AT_ONCE // cell.uplink_gain.size), LONG_BLOCK_STEPS)
         self._step = 0  # the first that is not scored yet
         self._holding: Tenure | None = None
         self._landing: deque[Tenure] = deque()
