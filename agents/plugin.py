@@ -1,11 +1,11 @@
 """All that an algorithm in another package needs. These names are public: see docs/own-algorithm.md."""
 
-from agents.agent import Program
-from agents.algorithm import Algorithm
-from agents.flows import Flows
-from agents.grants import IDLE, Grants
-from agents.relay import Relay
-from agents.ue import Ue
+from agents.radio.flows import Flows
+from agents.radio.grants import IDLE, Grants
+from agents.round.agent import Program
+from agents.round.algorithm import Algorithm
+from agents.round.relay import Relay
+from agents.round.ue import Ue
 from protocol.schema import Message, Numbers, PerRelay, Vector
 
 __all__ = [

@@ -2,7 +2,9 @@
 
 import contextlib
 import csv
+import hashlib
 import io
+import math
 import os
 import re
 import secrets
@@ -79,3 +81,14 @@ def write_files(folder: Path, files: Mapping[str, str | bytes], inputs: Iterable
 
 def unwritable(folder: Path, error: OSError) -> InputError:
     return InputError(f"{folder}: cannot write there ({error.strerror or error}). Give another --out.")
+
+
+def checksum(path: Path, most_bytes: float = math.inf) -> str | None:
+    """SHA-256; None if the file cannot be read, or is larger."""
+    try:
+        if path.is_file() and path.stat().st_size <= most_bytes:
+            with path.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        pass
+    return None

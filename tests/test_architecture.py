@@ -4,8 +4,8 @@ import sys
 
 import pytest
 
-from agents.catalog import BUILT_IN, load_algorithm
-from agents.configuration import CONTROL_MESSAGES
+from agents.algorithms.catalog import BUILT_IN, load_algorithm
+from agents.round.configuration import CONTROL_MESSAGES
 from protocol.messages import SHARED_MESSAGES
 from tests.helpers import ROOT
 

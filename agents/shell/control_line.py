@@ -5,9 +5,9 @@ from typing import TypeVar
 
 import zmq
 
-from agents.configuration import CONTROL_MESSAGES
-from agents.log import Log
+from agents.round.configuration import CONTROL_MESSAGES
 from agents.shell.dial import DismissedError, PeerError, dial
+from agents.shell.log import Log
 from protocol.addresses import Address
 from protocol.codec import Codec
 from protocol.control import ORCHESTRATOR, Dismissal, Refusal, Stop

@@ -4,7 +4,7 @@ import contextlib
 import time
 from collections.abc import Callable
 
-from agents.log import Log
+from agents.shell.log import Log
 from protocol.addresses import Address
 from protocol.links import Line
 

@@ -16,10 +16,10 @@ from typing import Any
 
 import numpy as np
 
-from agents.catalog import allow_algorithm, load_algorithm
-from agents.configuration import CONTROL_MESSAGES
-from agents.log import Log, LogStyle
+from agents.algorithms.catalog import allow_algorithm, load_algorithm
+from agents.round.configuration import CONTROL_MESSAGES
 from agents.shell.dial import PeerError
+from agents.shell.log import Log, LogStyle
 from agents.shell.process import Post, run_agent
 from agents.shell.supervisor import FINISHED, Child, Fork, Pulse, Supervisor, exit_code_after, pulse_to
 from protocol.addresses import ANY_LOOPBACK_PORT, Address, unused_local_address

@@ -9,19 +9,19 @@ from time import monotonic
 
 import zmq
 
-from agents.catalog import UnknownAlgorithmError
-from agents.configuration import Configuration
-from agents.log import Log, LogStyle
-from agents.node import Node
-from agents.own_code import is_reference, parts
-from agents.roles import make_node
+from agents.algorithms.catalog import UnknownAlgorithmError
+from agents.algorithms.own_code import is_reference, parts
+from agents.node.base import Node
+from agents.node.roles import make_node
+from agents.node.ue import UeNode
+from agents.round.configuration import Configuration
 from agents.shell.control_line import ControlLine, ReleasedError
 from agents.shell.dial import PeerError
 from agents.shell.keeper import Keeper
+from agents.shell.log import Log, LogStyle
 from agents.shell.priority import never_preempt, yield_to_sockets
 from agents.shell.pump import Pump
 from agents.shell.switchboard import Switchboard
-from agents.ue_node import UeNode
 from protocol.addresses import ANY_LOOPBACK_PORT, Address
 from protocol.control import Collect, Directory, Heartbeat, Hello, Measurement, Membership, Ready, Stop, Tally
 from protocol.descriptors import raise_descriptor_limit

@@ -3,8 +3,8 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 
-from agents.log import Log
 from agents.shell.dial import PeerError, dial
+from agents.shell.log import Log
 from protocol.addresses import Address
 from protocol.codec import framed
 from protocol.keys import Keys

@@ -7,7 +7,7 @@ from orchestrator.api.arguments import CellOrScenario, Settings, source_of
 from orchestrator.world.held_cell import held_in, job_of
 
 if TYPE_CHECKING:
-    from orchestrator.studies.learning.env import CellEnv
+    from orchestrator.learning.env import CellEnv
 
 
 def parallel_env(
@@ -21,7 +21,7 @@ def parallel_env(
         raise ImportError(
             "parallel_env needs PettingZoo, the extra `learning` of d2d-swarm. Run: pip install pettingzoo"
         )
-    from orchestrator.studies.learning.env import CellEnv
+    from orchestrator.learning.env import CellEnv
 
     source = source_of(scenario)
     return CellEnv(job_of(source, settings or {}, "paper", None), held_in(source), latency_ms)

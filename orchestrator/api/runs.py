@@ -6,11 +6,11 @@ from typing import Literal
 
 from orchestrator.api.arguments import AnyPath, CellOrScenario, Settings, path_of, source_of
 from orchestrator.commands.run import run_job
-from orchestrator.engines.launcher import Launcher
-from orchestrator.engines.swarm import LocalSwarm
 from orchestrator.errors import InputError
-from orchestrator.input.job import load_job
+from orchestrator.input.scenario.job import load_job
 from orchestrator.pictures.notebook import ShownResult, shown
+from orchestrator.play.swarm.assembly import LocalSwarm
+from orchestrator.play.swarm.launcher import Launcher
 from orchestrator.results.simulate import uninterrupted
 from orchestrator.world.drop import write_drop
 from orchestrator.world.held_cell import held_in, job_of

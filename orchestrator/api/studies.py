@@ -14,7 +14,7 @@ from orchestrator.studies.compare import compare as compared
 from orchestrator.studies.grid import checked_vary
 from orchestrator.studies.metrics import BROKEN
 from orchestrator.studies.notices import say
-from orchestrator.studies.parallel import workers_for
+from orchestrator.studies.runner.parallel import workers_for
 from orchestrator.studies.sweep import Sweep
 from orchestrator.studies.tables import notes
 from orchestrator.world.held_cell import held_in, job_of

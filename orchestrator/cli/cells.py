@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from agents.log import LogStyle
+from agents.shell.log import LogStyle
 from orchestrator.cli import options
 from orchestrator.cli.stray_output import stray_output_to_stderr
 from orchestrator.errors import exit_code
@@ -55,12 +55,12 @@ def run(
     log_json: options.LogJson = False,
 ) -> None:
     """Allocate one cell, and print its flows and messages."""
-    from orchestrator.engines.launcher import Launcher
+    from orchestrator.play.swarm.launcher import Launcher
 
     with Launcher(start_method) if engine is Engine.swarm else nullcontext() as launcher:
         from orchestrator.commands.run import run_job
-        from orchestrator.engines.swarm import LocalSwarm
-        from orchestrator.input.job import load_job
+        from orchestrator.input.scenario.job import load_job
+        from orchestrator.play.swarm.assembly import LocalSwarm
 
         with stray_output_to_stderr():
             job = load_job(scenario, settings or (), algorithm, seed, drop)
@@ -77,7 +77,7 @@ def drop(
     settings: options.Settings = None,
 ) -> None:
     """Write a random cell as scenario.toml, gains.csv and nodes.csv, ready for `run`."""
-    from orchestrator.input.job import load_job
+    from orchestrator.input.scenario.job import load_job
     from orchestrator.world.drop import write_drop
 
     job = load_job(scenario, settings or (), "paper", seed, drop)

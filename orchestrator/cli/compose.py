@@ -32,8 +32,8 @@ def compose(
     from orchestrator.deploy.compose_file import compose_file
     from orchestrator.deploy.image import check_algorithm, checkout, is_checkout
     from orchestrator.deploy.project import write_project
-    from orchestrator.input.job import load_job
-    from orchestrator.input.record import recorded_run
+    from orchestrator.input.scenario.job import load_job
+    from orchestrator.input.scenario.record import recorded_run
     from orchestrator.world.build import build_cell
 
     if algorithm is None and (recorded := recorded_run(scenario)):

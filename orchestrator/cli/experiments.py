@@ -44,10 +44,10 @@ def compare(
     scheduler: Scheduler = None,
 ) -> None:
     """Put every algorithm and baseline in one table, on the same drops."""
-    from orchestrator.input.job import load_job
+    from orchestrator.input.scenario.job import load_job
     from orchestrator.studies.choice import parse_schemes
     from orchestrator.studies.compare import compare as compared
-    from orchestrator.studies.parallel import workers_for
+    from orchestrator.studies.runner.parallel import workers_for
     from orchestrator.studies.tables import print_comparison, rows_csv
 
     if as_csv and as_json:
@@ -99,7 +99,7 @@ def sweep(
     from orchestrator.commands.sweep import FILES, run_sweep
     from orchestrator.studies.choice import parse_schemes
     from orchestrator.studies.grid import parse_vary
-    from orchestrator.studies.parallel import workers_for
+    from orchestrator.studies.runner.parallel import workers_for
     from orchestrator.studies.sweep import USUAL_PLOTS, Sweep
     from orchestrator.studies.tables import print_sweep
 
@@ -136,8 +136,8 @@ def robustness(
     """Draw rate and floors against speed and against CSI error. Run it again to resume, or to add drops."""
     from orchestrator.commands.robustness import FILES, run_robustness
     from orchestrator.studies.choice import parse_schemes
-    from orchestrator.studies.parallel import workers_for
     from orchestrator.studies.robustness import FULL, KEYS, METRICS, QUICK
+    from orchestrator.studies.runner.parallel import workers_for
     from orchestrator.studies.sweep import Sweep
     from orchestrator.studies.tables import print_sweep
 
@@ -159,8 +159,8 @@ def reproduce(
 ) -> None:
     """Make the paper's Figures 5 to 10, and test its claims."""
     from orchestrator.commands.reproduce import reproduce as reproduced
-    from orchestrator.studies.parallel import workers_for
     from orchestrator.studies.reproduction.plan import FULL, QUICK
+    from orchestrator.studies.runner.parallel import workers_for
 
     with stray_output_to_stderr():
         reproduced(QUICK if quick else FULL, seed, out, workers_for(workers, scheduler))

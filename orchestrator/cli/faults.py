@@ -22,11 +22,11 @@ def faults(
 
     Exits with 1 if a schedule hangs or breaks a promise.
     """
-    from orchestrator.input.job import load_job
+    from orchestrator.input.scenario.job import load_job
     from orchestrator.results.summary import print_summary
-    from orchestrator.studies.fault_checks import check, play
-    from orchestrator.studies.fault_schedules import make_schedule
-    from orchestrator.studies.parallel import in_parallel
+    from orchestrator.studies.faults.checks import check, play
+    from orchestrator.studies.faults.schedules import make_schedule
+    from orchestrator.studies.runner.parallel import in_parallel
 
     load_job(None, (), algorithm, None)
     seeds = range(seed, seed + schedules)

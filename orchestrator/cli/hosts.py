@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from agents.log import LogStyle
+from agents.shell.log import LogStyle
 from orchestrator.cli import options
 from orchestrator.cli.cells import show
 from orchestrator.cli.stray_output import stray_output_to_stderr
@@ -49,7 +49,7 @@ def keys(
     Windows ignores file modes, so there choose a folder that only you can read.
     """
     from orchestrator.deploy.keyring import write_keyring
-    from orchestrator.input.job import load_job
+    from orchestrator.input.scenario.job import load_job
 
     count = write_keyring(load_job(scenario, settings or (), "paper", seed).scenario, out)
     print(f"{count} keys in {out}. Give each host only the folders of its own processes.")
@@ -73,8 +73,8 @@ def orchestrate(
 ) -> None:
     """Wait for a cell's agents, seed them, and collect their result."""
     from orchestrator.commands.run import run_job
-    from orchestrator.engines.swarm import RemoteSwarm
-    from orchestrator.input.job import load_job
+    from orchestrator.input.scenario.job import load_job
+    from orchestrator.play.swarm.assembly import RemoteSwarm
     from protocol.control import ORCHESTRATOR
 
     with stray_output_to_stderr():

@@ -32,7 +32,7 @@ def score(
     """Print the rates, floors and broken constraints of an allocation made elsewhere."""
     from orchestrator.commands.score import score_document, score_file
     from orchestrator.errors import InputError
-    from orchestrator.input.job import load_job
+    from orchestrator.input.scenario.job import load_job
     from orchestrator.studies.tables import print_score
 
     *scenario, allocation = files

@@ -4,10 +4,10 @@ from pathlib import Path
 
 from orchestrator.commands.sweep import TABLES, write_tables
 from orchestrator.files import write_files
-from orchestrator.studies.journal import open_journal
 from orchestrator.studies.metrics import Row
-from orchestrator.studies.parallel import Workers
 from orchestrator.studies.robustness import identity_of, plan_robustness
+from orchestrator.studies.runner.journal import open_journal
+from orchestrator.studies.runner.parallel import Workers
 from orchestrator.studies.sweep import Sweep
 
 FILES = (*TABLES, "robustness.png", "robustness.pdf")

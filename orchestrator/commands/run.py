@@ -5,15 +5,15 @@ from contextlib import ExitStack, nullcontext
 from functools import partial
 from pathlib import Path
 
-from agents.log import Log, LogStyle
-from agents.roles import role_of
-from orchestrator.engines.briefing import Briefing
-from orchestrator.engines.engine import Engine
-from orchestrator.engines.inprocess import InProcess
-from orchestrator.engines.swarm import LocalSwarm, RemoteSwarm, new_token
+from agents.node.roles import role_of
+from agents.shell.log import Log, LogStyle
 from orchestrator.files import write_files
-from orchestrator.input.job import Job
+from orchestrator.input.scenario.job import Job
 from orchestrator.interrupts import interrupts_deferred
+from orchestrator.play.briefing import Briefing
+from orchestrator.play.engine import Engine
+from orchestrator.play.inprocess import InProcess
+from orchestrator.play.swarm.assembly import LocalSwarm, RemoteSwarm, new_token
 from orchestrator.results.documents import agents_json, check_result_folder, write_result
 from orchestrator.results.live import LiveView
 from orchestrator.results.result import Result

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from orchestrator.files import write_files
-from orchestrator.studies.journal import open_journal
 from orchestrator.studies.metrics import DROP_COLUMNS, SUMMARY_COLUMNS, Row, check_metrics
-from orchestrator.studies.parallel import Workers
+from orchestrator.studies.runner.journal import open_journal
+from orchestrator.studies.runner.parallel import Workers
 from orchestrator.studies.study import Study
 from orchestrator.studies.sweep import Sweep, identity_of, plan_study, tables_of
 from orchestrator.studies.tables import rows_csv

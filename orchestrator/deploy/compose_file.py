@@ -12,7 +12,7 @@ from orchestrator.deploy.places import KEYS, PROJECT, RESULTS
 from orchestrator.deploy.services import service_names
 from orchestrator.errors import InputError
 from orchestrator.input import Scenario
-from orchestrator.input.job import Job
+from orchestrator.input.scenario.job import Job
 
 HEADER = "# Written by `d2d-swarm compose`."
 _MOST_AGENTS = 1000  # a Linux bridge has 1,023 ports, and every container is on the control network

@@ -7,7 +7,7 @@ import contextlib
 import socket
 import time
 
-from agents.log import Log
+from agents.shell.log import Log
 from orchestrator.errors import SwarmError
 from protocol.addresses import Address
 

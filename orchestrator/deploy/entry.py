@@ -6,7 +6,7 @@ import signal
 import sys
 from pathlib import Path
 
-from agents.log import Log, LogStyle
+from agents.shell.log import Log, LogStyle
 from orchestrator.deploy.door import await_orchestrator, turn_away
 from orchestrator.deploy.places import CONTROL, KEYS
 from orchestrator.errors import BAD_INPUT, INTERRUPTED, LOST_AGENT, InputError, SwarmError, exit_code

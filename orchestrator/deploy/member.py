@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from agents.catalog import allow_algorithm
-from agents.own_code import OwnCodeError
+from agents.algorithms.catalog import allow_algorithm
+from agents.algorithms.own_code import OwnCodeError
 from agents.shell.dial import PeerError
 from agents.shell.process import Post, run_agent
 from orchestrator.errors import InputError, SwarmError

@@ -8,19 +8,19 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from agents.log import Log
+from agents.shell.log import Log
 from orchestrator.commands.run import run_job
 from orchestrator.deploy import places
 from orchestrator.deploy.ending import interrupt_on_sigterm, see_off
 from orchestrator.deploy.image import check_algorithm
 from orchestrator.deploy.keyring import peers_of_members
 from orchestrator.deploy.services import service_names
-from orchestrator.engines.briefing import Briefing
-from orchestrator.engines.conductor import Conductor
-from orchestrator.engines.swarm import RemoteSwarm
 from orchestrator.errors import InputError
 from orchestrator.input import Scenario
-from orchestrator.input.job import Job, load_job
+from orchestrator.input.scenario.job import Job, load_job
+from orchestrator.play.briefing import Briefing
+from orchestrator.play.swarm.assembly import RemoteSwarm
+from orchestrator.play.swarm.conductor import Conductor
 from orchestrator.results.result import Result
 from protocol.addresses import Address
 from protocol.control import ORCHESTRATOR

@@ -6,7 +6,7 @@ from orchestrator.deploy.compose_file import HEADER, compose_file
 from orchestrator.deploy.image import OWN_PYTHON_IMAGE, context_files
 from orchestrator.errors import InputError
 from orchestrator.files import check_writable, write_files
-from orchestrator.input.job import Job
+from orchestrator.input.scenario.job import Job
 
 _FILE = "docker-compose.yml"
 _CONTEXT = "image"

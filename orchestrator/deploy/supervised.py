@@ -9,8 +9,8 @@ import sys
 from dataclasses import replace
 from functools import partial
 
-from agents.log import Log
 from agents.shell.dial import PeerError
+from agents.shell.log import Log
 from agents.shell.process import Post, run_agent
 from agents.shell.supervisor import (
     DISMISSED,

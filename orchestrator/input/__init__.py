@@ -1,10 +1,10 @@
 """What a user brings, read and checked: scenarios, gains and positions."""
 
 from orchestrator.input.limits import ImpossibleGeometryError
-from orchestrator.input.load import changed, load_scenario
-from orchestrator.input.model import Scenario
-from orchestrator.input.overrides import parse_value
-from orchestrator.input.record import RecordedRun, recorded_run
+from orchestrator.input.scenario.load import changed, load_scenario
+from orchestrator.input.scenario.model import Scenario
+from orchestrator.input.scenario.overrides import parse_value
+from orchestrator.input.scenario.record import RecordedRun, recorded_run
 
 __all__ = [
     "ImpossibleGeometryError",

@@ -3,8 +3,8 @@
 import math
 
 from orchestrator.errors import InputError
-from orchestrator.input.settings import MOST_FLOWS, LayoutSettings
-from orchestrator.input.time_settings import TimeSettings
+from orchestrator.input.settings.radio_model import MOST_FLOWS, LayoutSettings
+from orchestrator.input.settings.time import TimeSettings
 
 MOST_GAINS = 20_000_000  # flows × relays × RBs
 MOST_DIRECT_GAINS = 50_000_000

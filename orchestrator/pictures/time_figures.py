@@ -14,8 +14,8 @@ from matplotlib.legend import Legend
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from agents.grants import IDLE
 from agents.radio import Floats, Ints
+from agents.radio.grants import IDLE
 from orchestrator.pictures import style
 from orchestrator.pictures.run_figures import KIND_COLOURS, MOST_NAMED_FLOWS
 from orchestrator.pictures.style import short, styled

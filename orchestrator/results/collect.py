@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from agents.radio import Floats
-from orchestrator.engines.engine import Engine
+from orchestrator.play.engine import Engine
 from orchestrator.results.history import History
 from orchestrator.results.result import AgentRecord, Result, Status, Timeline
 from orchestrator.world.cell import Cell

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from agents.grants import IDLE
 from agents.radio import Floats, Ints
+from agents.radio.grants import IDLE
 from orchestrator.world.cell import Cell
 from orchestrator.world.rounds import Tenure
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from agents.radio import Bools, Floats
-from orchestrator.engines.roster import listed
+from orchestrator.play.swarm.roster import listed
 from orchestrator.results.result import Result
 from orchestrator.world.cell import Allocation
 from orchestrator.world.rounds import Event

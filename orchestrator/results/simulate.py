@@ -4,12 +4,12 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from orchestrator.engines.briefing import Briefing
-from orchestrator.engines.engine import Engine, decision_from
-from orchestrator.engines.faults import Faults
-from orchestrator.engines.inprocess import InProcess
 from orchestrator.input import Scenario
 from orchestrator.interrupts import interrupts_deferred
+from orchestrator.play.briefing import Briefing
+from orchestrator.play.engine import Engine, decision_from
+from orchestrator.play.faults import Faults
+from orchestrator.play.inprocess import InProcess
 from orchestrator.results.collect import Collector, RoundRecord
 from orchestrator.results.result import Result
 from orchestrator.world.cell import Cell

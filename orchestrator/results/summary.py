@@ -11,7 +11,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from orchestrator.engines.roster import listed
+from orchestrator.play.swarm.roster import listed
 from orchestrator.results.remarks import remarks
 from orchestrator.results.result import Result
 from protocol.traffic import RECOVERY, TrafficRow

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import count
 
-from agents.algorithm import Algorithm
-from agents.catalog import algorithm_names
-from agents.own_code import is_reference
+from agents.algorithms.catalog import algorithm_names
+from agents.algorithms.own_code import is_reference
+from agents.round.algorithm import Algorithm
 from orchestrator.errors import InputError
 from orchestrator.input.complaints import shown, suggestion
-from orchestrator.studies.own_schemes import OwnScheme, from_function, from_reference, name_of
+from orchestrator.studies.own_code.schemes import OwnScheme, from_function, from_reference, name_of
 from orchestrator.studies.schemes import POWER_RULES, bounded_by
 
 

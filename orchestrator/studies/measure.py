@@ -6,15 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from orchestrator.engines.briefing import Briefing
 from orchestrator.errors import InputError
 from orchestrator.input import Scenario, changed
+from orchestrator.play.briefing import Briefing
 from orchestrator.results.result import Result
 from orchestrator.results.simulate import simulate
 from orchestrator.studies.central_schemes import direct_row, in_one_place
 from orchestrator.studies.drop_row import agents_row, delays_row, rates_row, world_row
 from orchestrator.studies.metrics import NOT_APPLICABLE, Row
-from orchestrator.studies.own_schemes import OwnAlgorithm, OwnFunction, OwnScheme, allocation_by
+from orchestrator.studies.own_code.schemes import OwnAlgorithm, OwnFunction, OwnScheme, allocation_by
 from orchestrator.studies.played import Played, by_agents, on_a_view
 from orchestrator.studies.schemes import POWER_RULES, bounded_by, why_not
 from orchestrator.world.cell import Allocation, Cell

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from orchestrator.engines.briefing import Briefing
-from orchestrator.engines.inprocess import InProcess
 from orchestrator.input import Scenario, changed
+from orchestrator.play.briefing import Briefing
+from orchestrator.play.inprocess import InProcess
 from orchestrator.results.result import Result
 from orchestrator.results.simulate import play_rounds, uninterrupted
 from orchestrator.world.rounds import Decision, Tenure, View

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from agents import own_code
-from agents.catalog import algorithm_names
+from agents.algorithms import own_code
+from agents.algorithms.catalog import algorithm_names
 from orchestrator.input import Scenario
 
 POWER_RULES = {"paper-target-rate": "target-rate", "paper-max-rate": "max-rate"}

@@ -6,16 +6,16 @@ from functools import partial
 from typing import Any
 
 from orchestrator.errors import InputError
+from orchestrator.files import checksum
 from orchestrator.input import ImpossibleGeometryError, Scenario
-from orchestrator.input.job import Job
-from orchestrator.input.overrides import Overrides, by_key
-from orchestrator.input.record import checksum
+from orchestrator.input.scenario.job import Job
+from orchestrator.input.scenario.overrides import Overrides, by_key
 from orchestrator.studies.drops import drops_for, tell_of_own_drops
 from orchestrator.studies.grid import grid
-from orchestrator.studies.identity import deciding_settings
 from orchestrator.studies.intervals import summarise
 from orchestrator.studies.metrics import Row
-from orchestrator.studies.own_schemes import OwnScheme
+from orchestrator.studies.own_code.schemes import OwnScheme
+from orchestrator.studies.runner.identity import deciding_settings
 from orchestrator.studies.study import Changes, Point, Study
 from orchestrator.world.held_cell import Source, held_in, job_of
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from orchestrator.input.model import Scenario
+from orchestrator.input.scenario.model import Scenario
 from orchestrator.world.attachment import on_best_relays
 from orchestrator.world.cell import Cell
-from orchestrator.world.random_cell import random_cell, random_channel
-from orchestrator.world.recorded import recorded_cell
+from orchestrator.world.channel.random_cell import random_cell, random_channel
+from orchestrator.world.channel.recorded import recorded_cell
 
 
 def build_cell(scenario: Scenario, seed: int = 0, drop: int = 0) -> Cell:

@@ -11,13 +11,13 @@ import tomli_w
 
 from orchestrator.errors import InputError
 from orchestrator.files import check_writable, csv_text, write_files
-from orchestrator.input.model import Scenario
-from orchestrator.input.text import read_bytes
+from orchestrator.input.scenario.model import Scenario
+from orchestrator.input.tables.text import read_bytes
 from orchestrator.world.attachment import on_best_relays
 from orchestrator.world.cell import Cell
-from orchestrator.world.channel import DIRECT
+from orchestrator.world.channel.random import DIRECT
+from orchestrator.world.channel.random_cell import random_cell, random_channel
 from orchestrator.world.drop_gains import fitting_links, gains_file
-from orchestrator.world.random_cell import random_cell, random_channel
 
 FILES = ("gains.csv", "nodes.csv", "scenario.toml")
 FILES_IN_TIME = ("gains.npz", *FILES[1:])

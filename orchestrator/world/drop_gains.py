@@ -9,11 +9,11 @@ import numpy as np
 from agents.radio import Floats
 from orchestrator.errors import InputError
 from orchestrator.files import csv_text
-from orchestrator.input.gain_rows import COLUMNS, MOST_ROWS
-from orchestrator.input.model import Scenario
+from orchestrator.input.gains.rows import COLUMNS, MOST_ROWS
+from orchestrator.input.scenario.model import Scenario
 from orchestrator.world.cell import Cell
-from orchestrator.world.channel import DIRECT, DOWNLINK, UPLINK, Classes, RandomChannel
-from orchestrator.world.moving_channel import MovingChannel
+from orchestrator.world.channel.moving import MovingChannel
+from orchestrator.world.channel.random import DIRECT, DOWNLINK, UPLINK, Classes, RandomChannel
 
 MOST_DIRECT_ROWS = 2_000_000
 MOST_SERIES_BYTES = 490 * 10**6  # a little less than can be read

@@ -17,8 +17,8 @@ import numpy as np
 from orchestrator.input import Scenario
 from orchestrator.world.air import as_measured, at_step, over_steps
 from orchestrator.world.cell import Allocation, Cell
+from orchestrator.world.channel.moving import LONG_BLOCK_STEPS
 from orchestrator.world.ledger import ON_TIME_SHARE, Ledger
-from orchestrator.world.moving_channel import LONG_BLOCK_STEPS
 from orchestrator.world.rounds import Decision, Event, Tenure, View
 from orchestrator.world.scoring import Score, floor_met, violations
 

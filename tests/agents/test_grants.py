@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from agents.flows import Flows
-from agents.grants import IDLE, Grants, within_limits
 from agents.radio import Radio
+from agents.radio.flows import Flows
+from agents.radio.grants import IDLE, Grants, within_limits
 
 
 def flows(carries=True, direct_cap_w=None):

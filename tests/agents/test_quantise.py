@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from agents.quantise import pack_gains, unpack_gains
+from agents.radio.quantise import pack_gains, unpack_gains
 from orchestrator.results.summary import traffic_totals
 from tests.helpers import simulated
 

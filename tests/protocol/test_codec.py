@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from agents.configuration import CONTROL_MESSAGES
+from agents.round.configuration import CONTROL_MESSAGES
 from protocol.codec import MAX_MESSAGE_BYTES, Codec, UnreadableError, framed
 from protocol.messages import SHARED_MESSAGES, PsiTilde, UeCsi
 from protocol.schema import Message

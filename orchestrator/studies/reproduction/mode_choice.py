@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from orchestrator.engines.briefing import Briefing
-from orchestrator.engines.inprocess import InProcess
 from orchestrator.input import changed
+from orchestrator.play.briefing import Briefing
+from orchestrator.play.inprocess import InProcess
 from orchestrator.results.collect import RoundRecord
 from orchestrator.results.simulate import play_rounds, uninterrupted
 from orchestrator.studies.measure import Task

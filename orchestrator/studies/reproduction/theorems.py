@@ -8,8 +8,8 @@ from itertools import product
 
 import numpy as np
 
-from agents.paper import maxsum
-from agents.paper.kappa import best_three_rate_bps, rbs_needed
+from agents.algorithms.paper import maxsum
+from agents.algorithms.paper.kappa import best_three_rate_bps, rbs_needed
 from agents.radio import Floats, Ints
 from orchestrator.baselines import exact
 from orchestrator.baselines.bound import relay_problem

@@ -4,10 +4,10 @@ from contextlib import closing
 
 import pytest
 
-from agents.log import Log, LogStyle
+from agents.shell.log import Log, LogStyle
 from orchestrator.deploy.door import await_orchestrator, turn_away
-from orchestrator.engines.control_hub import ControlHub
 from orchestrator.errors import SwarmError
+from orchestrator.play.swarm.control_hub import ControlHub
 from protocol.addresses import ANY_LOOPBACK_PORT, Address
 
 LOG = Log("cue-0", LogStyle())

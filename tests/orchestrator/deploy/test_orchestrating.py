@@ -48,4 +48,4 @@ def test_a_bad_variable_is_named(name, value):
 
 def test_code_that_is_not_installed_is_refused():
     with pytest.raises(InputError, match="image does not hold"):
-        job_from(ENVIRONMENT | {"D2D_ALGORITHM": "agents.paper:ALGORITHM"})
+        job_from(ENVIRONMENT | {"D2D_ALGORITHM": "agents.algorithms.paper:ALGORITHM"})

@@ -3,7 +3,7 @@ import pytest
 
 from orchestrator.files import csv_text
 from orchestrator.input import load_scenario
-from orchestrator.input.gain_rows import COLUMNS
+from orchestrator.input.gains.rows import COLUMNS
 from orchestrator.world.build import build_cell
 from tests.orchestrator.input.own_cell import write
 

@@ -6,7 +6,7 @@ import pytest
 from orchestrator.errors import InputError
 from orchestrator.files import csv_text
 from orchestrator.input import load_scenario
-from orchestrator.input.gain_rows import COLUMNS
+from orchestrator.input.gains.rows import COLUMNS
 from orchestrator.world.build import build_cell
 from orchestrator.world.drop import write_drop
 from tests.orchestrator.input.own_cell import GAINS, GAINS_DB, ROWS, SCENARIO, gains_db, write

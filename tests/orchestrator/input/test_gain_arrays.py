@@ -6,7 +6,7 @@ import pytest
 from scipy.io import savemat
 
 from orchestrator.errors import InputError
-from orchestrator.input import array_files
+from orchestrator.input.gains import array_files
 from tests.orchestrator.input.own_cell import GAINS_DB, ROWS, gains_db, write
 
 NODES = ["enb", "mast", "café", "ann", "bob"]

@@ -2,7 +2,8 @@ import pytest
 
 from orchestrator.errors import InputError
 from orchestrator.files import csv_text
-from orchestrator.input import gain_rows, load_scenario
+from orchestrator.input import load_scenario
+from orchestrator.input.gains import rows as gain_rows
 from orchestrator.world.build import build_cell
 from tests.orchestrator.input.own_cell import GAINS, GAINS_DB, ROWS, SCENARIO, gains_db, write
 from tests.orchestrator.world.cells import SHARED, needs_shared

@@ -7,7 +7,8 @@ from scipy.io import savemat
 
 from orchestrator.errors import InputError
 from orchestrator.files import csv_text
-from orchestrator.input import gain_table, load_scenario
+from orchestrator.input import load_scenario
+from orchestrator.input.gains import table as gain_table
 from orchestrator.world.build import build_cell
 from tests.orchestrator.input.own_cell import GAINS, LINKS, write
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from orchestrator.input.job import load_job
+from orchestrator.input.scenario.job import load_job
 from orchestrator.world.build import build_cell
 from orchestrator.world.cell import Allocation
 from orchestrator.world.scoring import score

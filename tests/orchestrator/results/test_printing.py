@@ -6,9 +6,9 @@ import re
 import numpy as np
 import pytest
 
-from orchestrator.engines.briefing import Briefing
-from orchestrator.engines.inprocess import InProcess
 from orchestrator.input import load_scenario
+from orchestrator.play.briefing import Briefing
+from orchestrator.play.inprocess import InProcess
 from orchestrator.results import live
 from orchestrator.results.remarks import events_in_words, reasons_for_misses
 from orchestrator.results.simulate import play_rounds

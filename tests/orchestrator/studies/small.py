@@ -5,7 +5,7 @@ import json
 
 from orchestrator.commands.sweep import run_sweep
 from orchestrator.studies.grid import parse_vary
-from orchestrator.studies.parallel import Workers
+from orchestrator.studies.runner.parallel import Workers
 from orchestrator.studies.sweep import Sweep
 
 SETTINGS = (
@@ -47,7 +47,7 @@ OWN_SCRIPT = {
     "helper.py": "def tripled(x):\n    return 3 * x\n",
     "own.py": """
 from dataclasses import replace
-from agents import joint
+from agents.algorithms import joint
 
 ALGORITHM = replace(joint.ALGORITHM, measures_direct=lambda options: False)
 """,

@@ -9,8 +9,8 @@ import sys
 import pytest
 
 from orchestrator.errors import InputError
-from orchestrator.studies import cluster
-from orchestrator.studies.parallel import Workers, in_parallel
+from orchestrator.studies.runner import cluster
+from orchestrator.studies.runner.parallel import Workers, in_parallel
 from tests.helpers import wait_until
 from tests.orchestrator.studies.small import (
     COMMAND_LINE,

@@ -7,7 +7,7 @@ import pytest
 import orchestrator
 from orchestrator.errors import InputError
 from orchestrator.input import load_scenario
-from orchestrator.input.job import load_job
+from orchestrator.input.scenario.job import load_job
 from orchestrator.results.simulate import simulate
 from orchestrator.studies.choice import parse_schemes
 from orchestrator.studies.compare import compare

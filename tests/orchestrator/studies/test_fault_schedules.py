@@ -3,12 +3,12 @@ from collections import Counter
 
 import pytest
 
-from agents import relay_node
-from agents.node import Node
-from agents.ue_node import UeNode
-from orchestrator.engines.faults import Faults, Partition
-from orchestrator.studies.fault_checks import check, play
-from orchestrator.studies.fault_schedules import Schedule, make_schedule
+from agents.node import relay as relay_node
+from agents.node.base import Node
+from agents.node.ue import UeNode
+from orchestrator.play.faults import Faults, Partition
+from orchestrator.studies.faults.checks import check, play
+from orchestrator.studies.faults.schedules import Schedule, make_schedule
 from protocol.delivery import Endpoint
 from tests.helpers import cli, grants_of
 

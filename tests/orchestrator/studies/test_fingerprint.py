@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from orchestrator.studies.fingerprint import Fingerprint
+from orchestrator.studies.own_code.fingerprint import Fingerprint
 
 HELPER = """
 FACTOR = 2
@@ -100,7 +100,7 @@ def test_every_part_counts_and_nothing_else(digest):
 
 def test_it_is_the_same_in_another_process_and_after_a_call(digest, tmp_path):
     program = (
-        "import mine; from orchestrator.studies.fingerprint import Fingerprint\n"
+        "import mine; from orchestrator.studies.own_code.fingerprint import Fingerprint\n"
         "mine.cached(9); print(Fingerprint(mine.scheme, '').digest)"
     )
     usual, options = digest(), {"cwd": tmp_path, "env": os.environ | {"PYTHONHASHSEED": "7"}}

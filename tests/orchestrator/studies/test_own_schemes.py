@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 
 import orchestrator
-from agents import own_code
+from agents.algorithms import own_code
 from orchestrator import InputError
-from orchestrator.input.overrides import by_key
+from orchestrator.input.scenario.overrides import by_key
 from orchestrator.pictures import style
-from orchestrator.studies import own_schemes
 from orchestrator.studies.choice import parse_schemes
+from orchestrator.studies.own_code import schemes as own_schemes
 from tests.orchestrator.studies.small import OWN_SCRIPT, SETTINGS, journal_lines
 
 SMALL = by_key(SETTINGS)
@@ -25,7 +25,7 @@ sweep = partial(orchestrator.sweep, vary={"layout.d2d_distance_m": [40, 120]}, *
 OWN_FILE = """
 from dataclasses import replace
 import numpy as np
-from agents import joint
+from agents.algorithms import joint
 
 ALGORITHM = replace(joint.ALGORITHM)
 POWER_W = 1e-9

@@ -10,7 +10,7 @@ from orchestrator.commands import reproduce as run
 from orchestrator.commands.run import run_job
 from orchestrator.errors import InputError
 from orchestrator.input import changed, load_scenario
-from orchestrator.input.job import Job
+from orchestrator.input.scenario.job import Job
 from orchestrator.results.simulate import simulate
 from orchestrator.studies.measure import Task, measure
 from orchestrator.studies.reproduction.claim_tables import hangs_on

@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from agents.paper import maxsum
+from agents.algorithms.paper import maxsum
 from orchestrator.baselines import exact
 from orchestrator.baselines.bound import relay_problem
 from orchestrator.baselines.time_sharing import time_shared

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from orchestrator.world import fading
+from orchestrator.world.channel import fading
 
 START = np.random.default_rng(0).standard_exponential((2, 3, 4))
 

@@ -3,9 +3,9 @@ import pytest
 from scipy import stats
 
 from orchestrator.input import load_scenario
-from orchestrator.input.settings import LayoutSettings
+from orchestrator.input.settings.radio_model import LayoutSettings
 from orchestrator.world.build import build_cell
-from orchestrator.world.layout import place
+from orchestrator.world.channel.places import place
 
 
 def cell_with(seed=0, drop=0, **overrides):

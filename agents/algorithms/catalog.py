@@ -1,0 +1,57 @@
+"""Where algorithms are found: built in, installed as plug-ins, or in a user's own files."""
+
+import sys
+from contextlib import redirect_stdout
+from functools import cache
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from agents.algorithms import own_code
+from agents.round.algorithm import Algorithm
+
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoints
+
+BUILT_IN = {name: f"agents.algorithms.{name}" for name in ("paper", "joint", "online", "split", "gathered")}
+# A plug-in may have had any other built-in's name first, and then keeps it.
+_RESERVED = ("paper", "joint")
+ENTRY_POINT_GROUP = "d2d_swarm.algorithms"
+
+
+class UnknownAlgorithmError(LookupError):
+    """The name is neither built in, nor installed, nor allowed."""
+
+
+def algorithm_names() -> list[str]:
+    return [*BUILT_IN, *sorted(_plug_ins().names - set(BUILT_IN))]
+
+
+def allow_algorithm(name: str) -> None:
+    """For a name that the user gave this process. It may be that of code which is not installed."""
+    if own_code.is_reference(name) and not isinstance(own_code.allow(name), Algorithm):
+        raise own_code.OwnCodeError(f"{name} is not an agents.plugin.Algorithm. Name one after the colon.")
+
+
+def load_algorithm(name: str) -> Algorithm:
+    own = own_code.allowed.get(name)
+    return own if isinstance(own, Algorithm) else _installed(name)
+
+
+@cache
+def _installed(name: str) -> Algorithm:
+    if name not in _RESERVED and name in (plug_ins := _plug_ins()).names:
+        with redirect_stdout(sys.stderr):  # what it prints is no part of a result or a Compose file
+            found = plug_ins[name].load()
+    elif name in BUILT_IN:
+        found = import_module(BUILT_IN[name]).ALGORITHM
+    else:
+        raise UnknownAlgorithmError(name)
+    if not isinstance(found, Algorithm):
+        raise TypeError(f"the entry point {name!r} must name an agents.plugin.Algorithm")
+    return found
+
+
+def _plug_ins() -> "EntryPoints":
+    from importlib.metadata import entry_points  # slow, and the default algorithm does not need it
+
+    return entry_points(group=ENTRY_POINT_GROUP)

@@ -1,0 +1,101 @@
+"""The relay's side of `joint`: it speaks for its UEs to the RBs' owners, and owns some RBs itself."""
+
+import contextlib
+from collections.abc import Mapping
+
+import numpy as np
+
+from agents.algorithms.joint.bidder import Bidder
+from agents.algorithms.joint.budgets import within_budgets
+from agents.algorithms.joint.mend import Seating, mended
+from agents.algorithms.joint.messages import Anchors, Candidates, Reach, Shares, X2Psi, X2PsiTilde
+from agents.algorithms.joint.owner import Owner
+from agents.algorithms.joint.shortlist import Shortlist, make_shortlist
+from agents.algorithms.joint.team import OutOfStepError, Team, form_team
+from agents.radio.grants import IDLE, Grants
+from agents.round.agent import Program
+from agents.round.relay import Relay
+
+_NOTHING = np.empty(0)
+_WITHIN_REACH = 1 - 1e-4  # of the highest SINR, which leaves an anchor its margin
+
+
+def allocate(relay: Relay) -> Program[Grants]:
+    while True:  # each retry is with fewer relays
+        with contextlib.suppress(OutOfStepError):
+            return (yield from _allocate_with((yield from form_team(relay))))
+
+
+def _allocate_with(team: Team) -> Program[Grants]:
+    relay = team.relay
+    shortlist = make_shortlist(relay)
+    offers = yield from team.swap(Candidates, lambda owner: shortlist.candidates(relay, team.rbs_of(owner)))
+    owner = Owner(offers, len(shortlist.flows[team.rbs_of(relay.index)]), relay.radio, relay.options.levels)
+    converged, short = True, []
+    for group in owner.groups:
+        yield from owner.open_turn(group)
+        bids = yield from _pass_messages(team, Bidder(team, shortlist, active=relay.index in group), owner)
+        owner.close_turn()
+        converged &= all(bid.settled for bid in bids.values())
+        short += [member for member, bid in bids.items() if bid.short]
+    for member in short:
+        yield from _mend(team, member, shortlist, owner)
+    decided = yield from owner.shares()
+    relay.believe(owner.believed_rate_bps)
+    return _grants(team, shortlist, (yield from team.swap(Shares, decided.__getitem__)), converged)
+
+
+def _pass_messages(team: Team, bidder: Bidder, owner: Owner) -> Program[dict[int, X2Psi]]:
+    """One group's turn, and its last bids. Every relay hears whether every other has settled, so all stop."""
+    relay = team.relay
+    bidder.ask()
+    for iteration in range(relay.options.max_iterations + 1):
+        relay.begin_iteration()
+        yield from bidder.collect()
+        bids = yield from team.swap(X2Psi, bidder.bid_for)
+        if all(bid.settled for bid in bids.values()) or iteration == relay.options.max_iterations:
+            break
+        answers = owner.answer({member: bid.psi_bps for member, bid in bids.items()})
+        relay.believe(owner.believed_rate_bps)
+        replies = {member: X2PsiTilde(answers.get(member, _NOTHING)) for member in team.members}
+        bidder.hear((yield from team.swap(X2PsiTilde, replies.__getitem__)))
+    return bids
+
+
+def _mend(team: Team, member: int, shortlist: Shortlist, owner: Owner) -> Program[None]:
+    """One relay's turn to mend its anchors, while all other anchors stand still."""
+    reach = yield from team.swap(Reach, lambda to: owner.reach(to) if to == member else Reach([], _NOTHING))
+    mine = _mended_anchors(team, shortlist, reach) if member == team.relay.index else {}
+    anchors = yield from team.swap(Anchors, lambda to: mine.get(to, Anchors([], _NOTHING)))
+    owner.replace_anchors(member, anchors[member])
+
+
+def _mended_anchors(team: Team, shortlist: Shortlist, reach: Mapping[int, Reach]) -> dict[int, Anchors]:
+    radio, split, listed = team.relay.radio, shortlist.split, shortlist.flows
+    rbs, count = np.arange(len(listed)), len(split.kappa)
+    holder = shortlist.flows_at(team.by_rb({owner: each.anchored for owner, each in reach.items()}))
+    for flow in range(count):  # a floor is anchored whole or not at all
+        held = np.flatnonzero(holder == flow)
+        holder[held if len(held) < split.kappa[flow] else held[split.kappa[flow] :]] = IDLE
+    seating = Seating(holder, radio.rate_bps(split.anchor_sinr[holder, rbs]))
+
+    highest_sinr = np.zeros((count, len(rbs)))
+    for owner, each in reach.items():
+        owned = team.rbs_of(owner)
+        highest_sinr[listed[owned], rbs[owned, None]] = each.highest_sinr.reshape(listed[owned].shape)
+    reach_bps = radio.rate_bps(highest_sinr * _WITHIN_REACH * (highest_sinr > 2 * radio.least_sinr))
+    after = mended(seating, reach_bps, shortlist.solo.floor_bps, split.most_anchors)
+
+    place = np.where(after.holder == IDLE, IDLE, (listed == after.holder[:, None]).argmax(axis=1))
+    unmoved = (after.holder == holder) & (after.part_bps == seating.part_bps)
+    sinr = np.where(unmoved, split.anchor_sinr[holder, rbs], shortlist.solo.anchor_sinr(after.part_bps))
+    return {owner: Anchors(place[team.rbs_of(owner)].tolist(), sinr[team.rbs_of(owner)]) for owner in reach}
+
+
+def _grants(team: Team, shortlist: Shortlist, shares: Mapping[int, Shares], converged: bool) -> Grants:
+    place, anchored, sinr, ue_power_w, relay_power_w = (
+        team.by_rb({owner: getattr(share, field) for owner, share in shares.items()})
+        for field in ("candidate", "anchored", "sinr", "ue_power_w", "relay_power_w")
+    )
+    wanted = Grants(shortlist.flows_at(place), ue_power_w, relay_power_w, converged)
+    return within_budgets(wanted, anchored > 0, sinr, team.relay.radio)

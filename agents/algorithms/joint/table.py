@@ -1,0 +1,118 @@
+"""One RB's table for three relays: the best sum rate for each choice of anchors.
+
+An entry takes one candidate from each relay. A pair of them get SINRs from a short grid of levels, and the
+third gets the highest that is left. Each relay takes its turn as third. A *slot* numbers a relay's
+candidates from 1, and slot 0 is nobody. See "Tables" in docs/joint-algorithm.md.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.algorithms.joint.closed_form import Singles, highest_third_sinr
+from agents.algorithms.joint.coupling import Coupling
+from agents.radio import Floats, Ints
+
+# The search runs in single precision, which halves its time. It asks for a little more than each floor,
+# so that what it finds still holds in double precision.
+_MARGIN = 1.001
+_LARGEST = 1e10
+_TOP_LEVEL = 0.65  # of the best rate alone on the RB; above that, a flow is the third
+_SLACK_WEIGHT = 1e-3  # of a third's rate beyond the ceiling, which only breaks ties
+_ROTATIONS = ((0, 1, 2), (1, 2, 0), (2, 0, 1))
+
+
+class _Entries(NamedTuple):
+    """P pairs on the grid that can be served together, each with K thirds."""
+
+    slots: Ints  # (2, P); equal ones are adjacent
+    pair: Ints  # (2, P)
+    pair_sinr: Singles  # (2, P)
+    third: Ints  # (K,)
+    highest_sinr: Singles  # (K, P) of the third
+    third_sinr: Singles  # (K, P) the same, up to the ceiling
+    product: Singles  # (K, P) of 1 + SINR over all three
+
+
+class Table:
+    """`sides` lists each relay's candidates, as indices into the coupling. A relay may have none."""
+
+    def __init__(
+        self, coupling: Coupling, anchor_sinr: Floats, sides: list[Ints], levels: int, max_sinr: float
+    ) -> None:
+        # One more candidate, which nobody hears and which hears nothing, stands for silence.
+        self._nobody = count = len(anchor_sinr)
+        self._sides, self._ceiling = sides, min(max_sinr * _MARGIN, _LARGEST)
+        self._noise = np.full((2, count + 1), _LARGEST, dtype=np.float32)
+        self._cross = np.zeros((2, count + 1, count + 1), dtype=np.float32)
+        self._noise[:, :count] = np.minimum(np.maximum(coupling.noise, 1 / _LARGEST), _LARGEST)
+        self._cross[:, :count, :count] = np.minimum(np.maximum(coupling.cross, 0), _LARGEST)
+        best_alone = min(coupling.lone_sinr().max(), _LARGEST)
+        top = self._ceiling if self._ceiling < best_alone else (1 + best_alone) ** _TOP_LEVEL - 1
+        grid = (1 + top) ** (np.arange(1, levels + 2) / (levels + 1)) - 1
+        grid[0] = 0  # level 0 is the candidate's own anchor
+        self._level_sinr = np.zeros((count + 1, levels + 1), dtype=np.float32)
+        self._level_sinr[:count] = np.maximum(np.minimum(anchor_sinr * _MARGIN, _LARGEST)[:, None], grid)
+
+    def efficiency(self) -> Floats:
+        """F in Σ log2(1 + SINR), by the anchored slots, (K0 + 1, K1 + 1, K2 + 1); -inf if impossible."""
+        best = np.zeros([len(side) + 1 for side in self._sides], dtype=np.float32)
+        for first, second, third in _ROTATIONS:
+            entries = self._entries(self._sides[first], self._sides[second], self._sides[third])
+            unanchored = entries.product.max(axis=0)[None]
+            anchored = (entries.product * self._holds_anchor(entries))[: len(self._sides[third])]
+            # Of the entries that differ only in the pair's levels, keep the best.
+            slots = entries.slots
+            starts = np.append(0, 1 + np.flatnonzero((slots[:, 1:] != slots[:, :-1]).any(axis=0)))
+            over_levels = np.maximum.reduceat(np.concatenate([unanchored, anchored]), starts, axis=1)
+            view, at = best.transpose(third, first, second), (slice(None), *slots[:, starts])
+            view[at] = np.maximum(view[at], over_levels)
+        # Where a relay anchors nobody, it may still serve anyone.
+        for axis in range(3):
+            np.moveaxis(best, axis, 0)[0] = best.max(axis=axis)
+        with np.errstate(divide="ignore"):
+            return np.log2(best, dtype=np.float64)
+
+    def best_entry(self, slots: list[int]) -> dict[int, float]:
+        """The SINR of each candidate in the entry behind `efficiency()[slots]`; empty if there is none."""
+        sides = [side[at - 1 : at] if at else side for side, at in zip(self._sides, slots, strict=True)]
+        best, entry = 0.0, {}
+        for first, second, third in _ROTATIONS:
+            entries = self._entries(sides[first], sides[second], sides[third])
+            allowed = (entries.slots[0] >= bool(slots[first])) & (entries.slots[1] >= bool(slots[second]))
+            if slots[third]:
+                allowed = allowed & self._holds_anchor(entries)
+            slack = (1 + entries.highest_sinr) / (1 + entries.third_sinr)
+            merit = entries.product * allowed * (1 + _SLACK_WEIGHT * np.log(slack))
+            k, p = divmod(int(merit.argmax()), merit.shape[1])
+            if merit[k, p] > best:
+                best = merit[k, p]
+                entry = dict(zip(entries.pair[:, p].tolist(), entries.pair_sinr[:, p].tolist(), strict=True))
+                entry[int(entries.third[k])] = float(entries.third_sinr[k, p])
+        return {candidate: sinr / _MARGIN for candidate, sinr in entry.items() if candidate != self._nobody}
+
+    def _holds_anchor(self, entries: _Entries) -> np.ndarray:
+        """Whether the third reaches its anchor's SINR, (K, P). The pair always do, by their levels."""
+        return entries.third_sinr >= self._level_sinr[entries.third, :1]
+
+    def _entries(self, first: Ints, second: Ints, third: Ints) -> _Entries:
+        levels = self._level_sinr.shape[1]
+        slots, level = _pairs(len(first), len(second), levels)
+        pair = np.array([np.append(self._nobody, first)[slots[0]], np.append(self._nobody, second)[slots[1]]])
+        pair_sinr = self._level_sinr.take(pair * levels + level)
+        third = third if len(third) else np.array([self._nobody])
+        served, highest_sinr = highest_third_sinr(self._noise, self._cross, pair, pair_sinr, third)
+        slots, pair, pair_sinr = slots.take(served, 1), pair.take(served, 1), pair_sinr.take(served, 1)
+        third_sinr = np.minimum(highest_sinr, self._ceiling)
+        product = (1 + third_sinr) * ((1 + pair_sinr[0]) * (1 + pair_sinr[1]))
+        return _Entries(slots, pair, pair_sinr, third, highest_sinr, third_sinr, product)
+
+
+@cache
+def _pairs(first: int, second: int, levels: int) -> tuple[Ints, Ints]:
+    """The slots and the levels, (2, P) each, of every way to serve two relays; equal slots are adjacent."""
+    every = np.indices((first + 1, second + 1, levels, levels)).reshape(4, -1)
+    slots, level = every[:2], every[2:]
+    distinct = ((slots > 0) | (level == 0)).all(axis=0)
+    return np.ascontiguousarray(slots[:, distinct]), np.ascontiguousarray(level[:, distinct])

@@ -1,0 +1,5 @@
+"""The radio mathematics that agents share: rates, caps, quantised gains, and the guard on a grant."""
+
+from agents.radio.rates import LEAST_GAIN, Bools, Floats, Ints, Radio
+
+__all__ = ["LEAST_GAIN", "Bools", "Floats", "Ints", "Radio"]

@@ -1,0 +1,46 @@
+"""A relay's decision, and the guard that holds any algorithm's decision to eq. 8."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from agents.radio.flows import Flows
+from agents.radio.rates import Bools, Floats, Ints, Radio
+
+IDLE = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Grants:
+    holder: Ints  # (N,) the index of the UE on each RB, or IDLE; one holder an RB is eq. 8a
+    ue_power_w: Floats  # (N,)
+    relay_power_w: Floats  # (N,)
+    converged: bool = True
+    direct: Bools | None = None  # (N,) where a pair uses its direct link, and the relay is silent
+    unadmitted: Sequence[int] = ()  # the UEs whose floors the relay has given up
+
+
+def within_limits(grants: Grants, radio: Radio, flows: Flows, relay_cap_w: Floats, alive: Bools) -> Grants:
+    """Eqs. 8b to 8e: lower whatever power passes a cap or a budget, and idle the RBs that carry nothing.
+
+    `relay_cap_w` is (N,), and `alive` is (U,).
+    """
+    direct = np.zeros(radio.resource_blocks, dtype=np.bool_) if grants.direct is None else grants.direct
+    rbs = np.flatnonzero((grants.holder != IDLE) & (grants.ue_power_w > 0))
+    ues = grants.holder[rbs]
+    relayed_cap_w = flows.ue_cap_w[ues, rbs] * (flows.carries[ues, rbs] & (grants.relay_power_w[rbs] > 0))
+    direct_cap_w = 0.0 if flows.direct_cap_w is None else flows.direct_cap_w[ues, rbs] * flows.is_d2d[ues]
+    ue_cap_w = np.where(direct[rbs], direct_cap_w, relayed_cap_w) * alive[ues]
+
+    ue_power_w = np.zeros(radio.resource_blocks)
+    ue_power_w[rbs] = np.minimum(grants.ue_power_w[rbs], ue_cap_w)
+    spent_w = np.bincount(ues, ue_power_w[rbs])
+    ue_power_w[rbs] /= np.maximum(1.0, spent_w[ues] / radio.ue_power_w)
+    used = ue_power_w > 0
+    relay_power_w = np.where(used & ~direct, np.minimum(grants.relay_power_w, relay_cap_w), 0.0)
+    relay_power_w /= max(1.0, relay_power_w.sum() / radio.relay_power_w)
+    holder = np.where(used, grants.holder, IDLE)
+    return replace(
+        grants, holder=holder, ue_power_w=ue_power_w, relay_power_w=relay_power_w, direct=direct & used
+    )

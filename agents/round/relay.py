@@ -1,0 +1,121 @@
+"""The relay in one round: what it knows, and how its algorithm's program talks to its peers.
+
+UEs are numbered 0 to U - 1 within their relay, and relays 0 to L - 1 within the cell. Replies come back in
+that order, never in order of arrival, so that every engine sums alike.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import TypeVar
+
+import numpy as np
+
+from agents.radio import Floats
+from agents.radio.flows import Flows
+from agents.round.agent import Agent, Heritage, Program
+from protocol.control import RelayMeasurement
+from protocol.delivery import Endpoint
+from protocol.peers import PRESENT, Peer, Presence
+from protocol.schema import Message
+
+M = TypeVar("M", bound=Message)
+
+
+class Relay(Agent):
+    flows: Flows  # set before the algorithm's program starts
+
+    def __init__(
+        self, heritage: Heritage, measurement: RelayMeasurement, endpoint: Endpoint, ues: Mapping[int, str]
+    ) -> None:
+        """`ues` are its UEs' ids, by their number in the cell."""
+        super().__init__(heritage, measurement, endpoint)
+        relays, peers = heritage.configuration.relays, endpoint.peers
+        self.index = relays.index(self.name)
+        self.ue_numbers = list(ues)
+        self.enb_gain = measurement.enb_gain  # (N,)
+        self.victim_gain = measurement.victim_gain  # (N,), eq. 10
+        # Eq. 8e, and eq. 20's even share of the budget: the most to send on each RB, (N,).
+        self.cap_w = self.radio.capped_power_w(self.victim_gain)
+        self.power_limit_w = np.minimum(self.cap_w, self.radio.relay_power_w / self.radio.resource_blocks)
+        self._ues = {index: peers[ue] for index, ue in enumerate(ues.values())}
+        self._relays = {index: peers[other] for index, other in enumerate(relays) if other in peers}
+        self._believed_bps: dict[int, float] = {}  # by iteration
+
+    @property
+    def live_ues(self) -> list[int]:
+        return [index for index, peer in self._ues.items() if peer.presence is PRESENT]
+
+    @property
+    def live_relays(self) -> list[int]:
+        """The other relays that this one still hears."""
+        return [index for index, peer in self._relays.items() if peer.presence is PRESENT]
+
+    def tell(self, ue: int, message: Message) -> None:
+        self.endpoint.send(self._ues[ue], message)
+
+    def collect(self, kind: type[M], ues: Iterable[int] | None = None) -> Program[dict[int, M]]:
+        """Wait for the next message of each UE, or of those named. A lost UE is left out."""
+        return self._gather(kind, self._ues if ues is None else {ue: self._ues[ue] for ue in ues})
+
+    def send(self, other: int, message: Message) -> None:
+        """To one other relay, over X2."""
+        if other in self._relays:
+            self.endpoint.send(self._relays[other], message)
+
+    def receive(self, kind: type[M], others: Iterable[int]) -> Program[dict[int, M]]:
+        """Wait for the next message of each relay named.
+
+        One that is lost, has finished, or sent another type is left out.
+        """
+        return self._gather(kind, {other: self._relays[other] for other in others if other in self._relays})
+
+    def exchange(self, kind: type[M], message_for: Callable[[int], M]) -> Program[dict[int, M]]:
+        """A message to every other relay, and one from each, as `receive` gives them.
+
+        Since this pairs one message with one, relays that disagree about what comes next cannot deadlock.
+        """
+        for other, peer in self._relays.items():
+            if peer.presence is PRESENT:
+                self.endpoint.send(peer, message_for(other))
+        return (yield from self._gather(kind, self._relays))
+
+    def leave(self, relay: int) -> None:
+        """Stop dealing with another relay for this round, without calling it lost."""
+        if relay in self.live_relays:
+            self._relays[relay].presence = Presence.LEFT
+
+    @property
+    def iteration(self) -> int:
+        return self.endpoint.iteration
+
+    def begin_iteration(self) -> None:
+        self.endpoint.iteration += 1
+
+    def believe(self, sum_rate_bps: float) -> None:
+        """Note the rate that this relay now expects, for the trace that it reports at the end."""
+        self._believed_bps[self.iteration] = float(sum_rate_bps)
+
+    def believe_each(self, iterations: Iterable[int], sum_rates_bps: Floats) -> None:
+        self._believed_bps.update(zip(iterations, sum_rates_bps.tolist(), strict=True))
+
+    def believed_trace_bps(self) -> Floats:
+        """A belief holds until the next."""
+        trace_bps = [0.0]
+        for iteration in range(self.iteration + 1):
+            trace_bps.append(self._believed_bps.get(iteration, trace_bps[-1]))
+        return np.array(trace_bps[1:])
+
+    def _gather(self, kind: type[M], peers: Mapping[int, Peer]) -> Program[dict[int, M]]:
+        yield peers.values()
+        endpoint, messages = self.endpoint, {}
+        for index, peer in peers.items():
+            if peer.presence is not PRESENT:
+                continue
+            envelope = endpoint.read(peer)
+            # Relays that iterated apart go on from the furthest count.
+            if envelope.iteration > endpoint.iteration and peer.link == "x2":
+                endpoint.iteration = envelope.iteration
+            if isinstance(envelope.message, kind):
+                messages[index] = envelope.message
+            else:
+                endpoint.codec.dropped["unexpected"] += 1
+        return messages

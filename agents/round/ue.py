@@ -1,0 +1,23 @@
+"""The UE in one round: what it has measured. F flows, L relays, N RBs; gains are linear."""
+
+from agents.round.agent import Agent, Heritage
+from agents.round.configuration import UeConfiguration
+from protocol.control import UeMeasurement
+from protocol.delivery import Endpoint
+
+
+class Ue(Agent):
+    def __init__(
+        self, heritage: Heritage, measurement: UeMeasurement, endpoint: Endpoint, relay_index: int
+    ) -> None:
+        super().__init__(heritage, measurement, endpoint)
+        assert isinstance(heritage.configuration, UeConfiguration)
+        self.number = heritage.configuration.number
+        self.required_bps = heritage.configuration.required_bps
+        self.relay_index = relay_index
+        self.backlog_bits = measurement.backlog_bits
+        self.uplink_gain = measurement.uplink_gain.reshape(self.relay_count, -1)  # (L, N)
+        self.downlink_gain = measurement.downlink_gain.reshape(self.relay_count, -1)  # (L, 0) if cellular
+        # These two are empty, unless it is a pair and its algorithm measures direct links.
+        self.direct_gain = measurement.direct_gain.reshape(-1, self.radio.resource_blocks)  # (F, N)
+        self.victim_gain = measurement.victim_gain  # (N,)

@@ -1,0 +1,1 @@
+"""A user's gains, from every form of file."""

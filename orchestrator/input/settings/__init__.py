@@ -1,0 +1,1 @@
+"""The sections of a scenario: each key with its default and its range."""

@@ -1,0 +1,123 @@
+"""What each agent is told: the public settings, its first peers, and only the links that it could measure."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from agents.algorithms.catalog import load_algorithm
+from agents.radio import Floats
+from agents.round.configuration import Configuration, RelayConfiguration, Timing, UeConfiguration
+from orchestrator.input import Scenario
+from orchestrator.world.rounds import View
+from orchestrator.world.world import World
+from protocol.control import Halt, Measurement, Membership, RelayMeasurement, UeMeasurement
+from protocol.network import Network
+
+LEAST_TOKEN = 2**31  # so that every run's token takes the same five bytes
+NEWCOMER = Membership([], is_newcomer=True)
+_AGENT_STREAM = 100  # the channel's streams have lower numbers
+_LEAST_LOST_AFTER_S = 10.0
+_LOST_AFTER_S_PER_AGENT = 0.06  # a large swarm may share a few cores
+_NOTHING = np.empty(0)
+
+
+class Briefing:
+    """Everything is by the agent's id: relays first, then UEs."""
+
+    def __init__(self, world: World, algorithm: str, run: int = LEAST_TOKEN) -> None:
+        self.algorithm, options = algorithm, world.scenario.options(algorithm)
+        self.relays = list(world.cell.relays)
+        self.in_time = world.scenario.in_time
+        self.network = network_for(world.scenario, len(world.cell.relays) + len(world.cell.flows))
+        self.configurations = dict(self._configurations(world, asdict(options), run))
+        self.first_memberships = dict(_first_memberships(world))
+        self._measures_direct = load_algorithm(algorithm).measures_direct(options)
+        if self._measures_direct and world.cell.is_d2d.any():
+            world.cell.direct_gain()  # a file that lacks these links is refused before any process starts
+
+    def measurements(self, view: View) -> dict[str, Measurement]:
+        cell, now = view.cell, (view.round, view.start_ms)
+        cellular = np.flatnonzero(~cell.is_d2d)
+        # Every cellular flow shares these. Without one, nothing is received at the eNB.
+        enb_gain = cell.downlink_gain[cellular[0]] if cellular.size else np.zeros(cell.uplink_gain.shape[1:])
+        told: dict[str, Measurement] = {
+            name: RelayMeasurement(*now, enb_gain[index].copy(), cell.victim_gain(index))
+            for index, name in enumerate(cell.relays)
+        }
+        mean_enb_gain, direct_links = enb_gain.mean(axis=1), self._direct_links(view)
+        for index, (flow, backlog_bits) in enumerate(
+            zip(cell.flows, view.backlog_bits.tolist(), strict=True)
+        ):
+            if flow.rx is None:
+                second_hop = _NOTHING, mean_enb_gain.copy(), _NOTHING, _NOTHING
+            else:
+                second_hop = cell.downlink_gain[index].flatten(), _NOTHING, *next(direct_links)
+            told[flow.id] = UeMeasurement(*now, backlog_bits, cell.uplink_gain[index].flatten(), *second_hop)
+        return told | dict.fromkeys(view.stopped, Halt(*now))
+
+    def _direct_links(self, view: View) -> Iterator[tuple[Floats, Floats]]:
+        """For each pair: every UE's gain to its receiver, and its own to the others' receivers."""
+        cell, pairs = view.cell, np.flatnonzero(view.cell.is_d2d)
+        if not self._measures_direct:
+            yield from [(_NOTHING, _NOTHING)] * len(pairs)
+            return
+        direct_gain = cell.direct_gain()
+        victim_gain = cell.direct_victim_gain(direct_gain)
+        for pair, flow in enumerate(pairs):
+            yield direct_gain[:, pair].flatten(), victim_gain[flow].copy()
+
+    def _configurations(
+        self, world: World, options: dict[str, object], run: int
+    ) -> Iterator[tuple[str, Configuration]]:
+        """An agent's random seed is a hash, so it does not give the channel away."""
+        cell, scenario = world.cell, world.scenario
+        stream = np.random.SeedSequence(world.seed, spawn_key=(world.drop, _AGENT_STREAM))
+        random_seeds = iter(stream.generate_state(self.network.agents).tolist())
+        public: dict[str, Any] = {
+            "run": run,
+            "algorithm": self.algorithm,
+            "options": options,
+            "radio": cell.radio,
+            "network": self.network,
+            "timing": timing_for(scenario),
+            "handover_db": scenario.mobility.handover_db,
+            "relays": self.relays,
+        }
+        ues = [flow.id for flow in cell.flows]
+        for name in cell.relays:
+            yield name, RelayConfiguration(**public, random_seed=next(random_seeds), ues=ues)
+        for number, flow in enumerate(cell.flows):
+            own: dict[str, Any] = {"number": number, "required_bps": flow.required_bps}
+            yield flow.id, UeConfiguration(**public, random_seed=next(random_seeds), **own)
+
+
+def network_for(scenario: Scenario, agents: int) -> Network:
+    settings = scenario.network
+    lost_after_s = settings.lost_after_s or max(_LEAST_LOST_AFTER_S, _LOST_AFTER_S_PER_AGENT * agents)
+    return Network(float(settings.loss), settings.delay_ms / 1000, float(lost_after_s), agents)
+
+
+def timing_for(scenario: Scenario) -> Timing:
+    time, signalling = scenario.time, scenario.signalling
+    return Timing(
+        in_time=scenario.in_time,
+        period_ms=time.period_ms,
+        deadline_ms=time.deadline_ms,
+        air_latency_ms=signalling.air_latency_ms,
+        x2_latency_ms=signalling.x2_latency_ms,
+        timeout_ms=signalling.timeout_ms,
+        csi_bits=signalling.csi_bits,
+    )
+
+
+def _first_memberships(world: World) -> Iterator[tuple[str, Membership]]:
+    cell, absent = world.cell, world.absent_at_first
+    peers = {relay: [other for other in cell.relays if other != relay] for relay in cell.relays}
+    for flow in cell.flows:
+        peers[cell.relays[flow.relay]].append(flow.id)
+        peers[flow.id] = [cell.relays[flow.relay]]
+    for name, its_peers in peers.items():
+        present = [peer for peer in its_peers if peer not in absent]
+        yield name, NEWCOMER if name in absent else Membership(present, is_newcomer=False)

@@ -1,0 +1,136 @@
+"""Drives the production nodes in one process, on a fake clock and a fake network."""
+
+import heapq
+import itertools
+import math
+import os
+import random
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from agents.node.base import Node
+from agents.node.roles import make_node
+from orchestrator.errors import SwarmError
+from orchestrator.play.briefing import NEWCOMER, Briefing
+from orchestrator.play.faults import Faults
+from orchestrator.world.rounds import View
+from protocol.codec import UnreadableError
+from protocol.control import Counts, Report
+from protocol.network import Parcel
+from protocol.traffic import RECOVERY
+
+_TICK = b""
+_DEADLINES_TO_HANG = 5
+_BETWEEN_ROUNDS_S = 0.01  # so that what nobody waits for arrives too
+
+
+class InProcess:
+    name = "inprocess"
+
+    def __init__(self, briefing: Briefing, faults: Faults | None = None) -> None:
+        began_s = time.perf_counter()
+        self.briefing, self._faults = briefing, faults
+        self.pids = dict.fromkeys(briefing.configurations, os.getpid())
+        self.lost: set[str] = set()
+        self._now_s = 0.0
+        self.nodes = {name: make_node(name, given) for name, given in briefing.configurations.items()}
+        for name, node in self.nodes.items():
+            node.join(briefing.first_memberships[name])
+        self._random = random.Random(faults.seed if faults else 0)
+        self._sends_left = dict(faults.crashes if faults else {})
+        self._rounds_away = dict(faults.returns if faults else {})
+        self._events: list[tuple[float, int, str, bytes]] = []  # what is late stays for the next round
+        self._order = itertools.count()
+        self._alarm_s = dict.fromkeys(self.nodes, math.inf)
+        self._busy: set[str] = set()
+        network = briefing.network
+        self._hang_s = _DEADLINES_TO_HANG * (network.patience + 2) * network.probe_interval_s
+        self.startup_s = time.perf_counter() - began_s
+
+    def begin(self, view: View) -> None:
+        self._now_s += _BETWEEN_ROUNDS_S * bool(view.round)
+        if self._faults and view.start_ms >= self._faults.calm_from_ms:
+            self._faults = replace(self._faults, partitions=())
+            self._sends_left, self._rounds_away = {}, dict.fromkeys(self.lost, 0)
+        measurements, self._busy = self.briefing.measurements(view), set(self.nodes)
+        with _unreadable_as_swarm_error():
+            for name, node in list(self.nodes.items()):
+                if name in view.started:
+                    node.join(NEWCOMER)
+                self._dispatch(node, node.begin(measurements[name], self._now_s))
+
+    def reports(self) -> dict[str, Report]:
+        with _unreadable_as_swarm_error():
+            self._run_round()
+        return {name: node.report() for name, node in self.nodes.items()}
+
+    def readmit(self) -> list[str]:
+        back = []
+        for name in sorted(self.lost & self._rounds_away.keys()):
+            self._rounds_away[name] -= 1
+            if self._rounds_away[name] < 0:
+                self.nodes[name] = make_node(name, self.briefing.configurations[name])
+                self.nodes[name].join(NEWCOMER)
+                self.lost.remove(name)
+                back.append(name)
+        return back
+
+    def tallies(self) -> dict[str, Counts]:
+        return {name: node.counts() for name, node in self.nodes.items()}
+
+    def control_counts(self) -> Counts:
+        return Counts(0, 0, {}, {})
+
+    def _run_round(self) -> None:
+        progress_s = self._now_s
+        while self._busy or (self._events and self._events[0][0] <= self._now_s):
+            due_s, _, name, data = heapq.heappop(self._events)
+            self._now_s = now_s = max(self._now_s, due_s)
+            if data is _TICK:
+                if due_s != self._alarm_s[name]:
+                    continue
+                self._alarm_s[name] = math.inf
+                if now_s > progress_s + self._hang_s:
+                    waiting = ", ".join(name for name in self.nodes if name in self._busy)
+                    raise SwarmError(f"The algorithm is in deadlock: {waiting} wait for each other.")
+                if node := self.nodes.get(name):
+                    self._dispatch(node, node.tick(now_s) if now_s >= node.deadline_s else [])
+            elif (node := self.nodes.get(name)) and (envelope := node.codec.decode(data)):
+                if node.receive(envelope, now_s):
+                    self._dispatch(node, node.respond(now_s))
+                if envelope.message.phase != RECOVERY:
+                    progress_s = now_s
+
+    def _dispatch(self, node: Node, parcels: list[Parcel]) -> None:
+        sender = node.name
+        for receiver, data in parcels:
+            for late_s in self._fate(self._faults, sender, receiver) if self._faults else (0.0,):
+                heapq.heappush(self._events, (self._now_s + late_s, next(self._order), receiver, data))
+        if node.deadline_s < self._alarm_s[sender]:
+            self._alarm_s[sender] = node.deadline_s
+            heapq.heappush(self._events, (node.deadline_s, next(self._order), sender, _TICK))
+        if node.done:
+            self._busy.discard(sender)
+
+    def _fate(self, faults: Faults, sender: str, receiver: str) -> list[float]:
+        """How late each copy of one parcel arrives; empty if none does."""
+        if self._sends_left.get(sender) == 0:
+            del self._sends_left[sender], self.nodes[sender]
+            self._busy.discard(sender)
+            self.lost.add(sender)
+        elif sender in self._sends_left:
+            self._sends_left[sender] -= 1
+        if sender in self.lost or any(cut.cuts(sender, receiver, self._now_s) for cut in faults.partitions):
+            return []
+        copies = 1 + (self._random.random() < faults.duplication)
+        return [self._random.uniform(0, faults.jitter_s) for _ in range(copies)]
+
+
+@contextmanager
+def _unreadable_as_swarm_error() -> Iterator[None]:
+    try:
+        yield
+    except UnreadableError as error:
+        raise SwarmError(str(error)) from None

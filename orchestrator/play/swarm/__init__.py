@@ -1,0 +1,1 @@
+"""The agents as processes: starting them, and taking them through a run over ZeroMQ."""

@@ -1,0 +1,84 @@
+"""Which process speaks for each agent on the control link, and who is waiting to take a place again."""
+
+from dataclasses import dataclass
+
+from orchestrator.play.swarm.control_hub import ControlHub
+from protocol.control import Dismissal, Hello, Refusal, Report
+from protocol.schema import Message
+
+_NAMES_SHOWN = 8
+
+
+@dataclass(frozen=True)
+class _Caller:
+    route: bytes
+    hello: Hello
+    round: int  # under way when it came
+
+
+class Roster:
+    def __init__(self, hub: ControlHub, roles: dict[str, str], takes_returns: bool) -> None:
+        self._hub, self._roles, self._takes_returns = hub, roles, takes_returns
+        self._seated: dict[str, _Caller] = {}
+        self._waiting: dict[str, _Caller] = {}
+        self.is_open = True  # until the swarm is seeded, a hello takes its place at once
+        self.round = -1
+
+    def hello_of(self, name: str) -> Hello:
+        return self._seated[name].hello
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._seated
+
+    def tell(self, name: str, message: Message, counted: bool = True) -> None:
+        self._hub.send(self._seated[name].route, message, counted)
+
+    def dismiss(self, name: str) -> None:
+        """Should that process wake up again, it leaves, and nothing that it says counts."""
+        self._hub.send(self._seated.pop(name).route, Dismissal())
+
+    def seat_returns(self) -> list[str]:
+        """Give each free place to the process that waits for it."""
+        names = [name for name in self._roles if name in self._waiting and name not in self._seated]
+        self._seated |= {name: self._waiting.pop(name) for name in names}
+        return names
+
+    def hear(self, timeout_s: float) -> tuple[str, Message | None] | None:
+        """The next sender, and its message if it came on that agent's own connection. None if time is up."""
+        received = self._hub.receive(timeout_s)
+        if received is None:
+            return None
+        name, route, message = received
+        if isinstance(message, Hello) and self._greet(name, _Caller(route, message, self.round)):
+            return name, message if self.is_open else None
+        if name not in self._seated or self._seated[name].route != route:
+            self._hub.codec.dropped["stranger"] += 1
+            return name, None
+        if (
+            name in self._waiting
+            and isinstance(message, Report)
+            and message.round > self._waiting[name].round
+        ):
+            self._hub.send(self._waiting.pop(name).route, Refusal("it is running already."))
+        return name, message
+
+    def _greet(self, name: str, caller: _Caller) -> bool:
+        if reason := self._objection(name, caller.hello):
+            self._hub.send(caller.route, Refusal(reason))
+            return False
+        if earlier := self._waiting.get(name):
+            self._hub.send(earlier.route, Refusal("a later process has come under its id."))
+        (self._seated if self.is_open else self._waiting)[name] = caller
+        return True
+
+    def _objection(self, name: str, hello: Hello) -> str:
+        if name not in self._roles:
+            return f"the scenario has no such agent. Its ids are {listed(list(self._roles))}."
+        if hello.role != (role := self._roles[name]):
+            return f"it is a {role} in this scenario. Start it with `d2d-swarm {role}`."
+        return "" if self.is_open or self._takes_returns else "the run has already begun."
+
+
+def listed(names: list[str]) -> str:
+    more = len(names) - _NAMES_SHOWN
+    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")

@@ -1,0 +1,1 @@
+"""Deterministic simulation: seeded schedules of faults, and the promises that they must keep."""

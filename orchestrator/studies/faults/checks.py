@@ -1,0 +1,125 @@
+"""Deterministic simulation: play a schedule on the production nodes, and hold it to docs/faults.md."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from agents.radio.grants import IDLE
+from orchestrator.errors import SwarmError
+from orchestrator.input import load_scenario
+from orchestrator.input.scenario.job import allow
+from orchestrator.play.briefing import Briefing
+from orchestrator.play.faults import Faults
+from orchestrator.play.inprocess import InProcess
+from orchestrator.results.result import Result
+from orchestrator.results.simulate import play_rounds, uninterrupted
+from orchestrator.studies.faults.schedules import LOST_AFTER_S, Schedule, make_schedule, prolonged
+from orchestrator.world.build import build_cell
+from orchestrator.world.cell import Cell
+from orchestrator.world.world import World
+from protocol.control import RelayReport, Report, UeReport
+
+
+class Witness(InProcess):
+    """An engine that keeps every round's reports, so that they can be held against each other."""
+
+    def __init__(self, briefing: Briefing, faults: Faults | None) -> None:
+        super().__init__(briefing, faults)
+        self.rounds: list[dict[str, Report]] = []
+
+    def reports(self) -> dict[str, Report]:
+        self.rounds.append(super().reports())
+        return self.rounds[-1]
+
+    def decisions(self) -> list[object]:
+        return [
+            (report.holders, report.ue_power_w.tolist(), report.relay_power_w.tolist())
+            if isinstance(report, RelayReport)
+            else isinstance(report, UeReport) and (report.clock_us, report.next_relay)
+            for reports in self.rounds
+            for report in reports.values()
+        ]
+
+
+def play(schedule: Schedule, calm: Cell | None = None) -> tuple[Result, Witness]:
+    """Given the schedule's cell as `calm`, it plays only the scripted events, on a perfect network."""
+    allow(schedule.algorithm)
+    scenario = load_scenario(None, schedule.settings | ({} if calm else schedule.network))
+    world = World(calm or build_cell(scenario, schedule.seed), scenario, schedule.seed)
+    witness = Witness(Briefing(world, schedule.algorithm), None if calm else schedule.faults)
+    return uninterrupted(play_rounds(world, witness)), witness
+
+
+def check(seed: int, algorithm: str | None = None) -> tuple[str, list[str]]:
+    """Play one schedule. Returns how the run ended, and each promise that it broke."""
+    try:
+        return _judge(make_schedule(seed, algorithm))
+    except SwarmError as hang:
+        return "hung", [str(hang)]
+    except Exception as error:  # the seed is what the reader needs, and replaying it gives the traceback
+        return "crashed", [repr(error)]
+
+
+def _judge(schedule: Schedule) -> tuple[str, list[str]]:
+    result, witness = play(schedule)
+    if healed_late := bool(result.timeline and any(_not_healed(result, witness))):
+        result, witness = play(schedule := prolonged(schedule))
+    broken = [*result.score.violations, *_served_twice(witness)]
+    if result.timeline:
+        broken += _not_healed(result, witness)
+    elif result.status == "degraded":
+        broken += _broken_when_degraded(result, schedule)
+    if not all(len(reports) == len(result.agents) and _all_heard(reports) for reports in witness.rounds):
+        return ("healed late" if healed_late else "healed") if result.timeline else result.status, broken
+    if healed_late:
+        broken.append("nobody was lost, yet the cell was slow to heal")
+    first_cell = result.history.first_cell if result.history else result.cell
+    if witness.decisions() != play(schedule, first_cell)[1].decisions():
+        broken.append("nobody was lost, yet the rounds differ from those on a perfect network")
+    unread = sum(agent.sent - agent.received for agent in result.agents)
+    if unread and not schedule.settings.get("events"):
+        broken.append("nobody was lost, yet not every message was received")
+    return "unharmed", broken
+
+
+def _all_heard(reports: dict[str, Report]) -> bool:
+    return not any(report.given_up for report in reports.values())
+
+
+def _served_twice(witness: Witness) -> Iterator[str]:
+    for number, reports in enumerate(witness.rounds):
+        relays = [report for report in reports.values() if isinstance(report, RelayReport)]
+        grantors = Counter(ue for report in relays for ue in set(report.holders) - {IDLE})
+        yield from (
+            f"round {number}: two relays serve flow {ue}" for ue, count in grantors.items() if count > 1
+        )
+
+
+def _not_healed(result: Result, witness: Witness) -> Iterator[str]:
+    """By the last round, all who are started are back together."""
+    if result.status == "degraded":
+        yield "the faults have ended, yet an agent is still lost"
+    last = witness.rounds[-1]
+    relays = {name for name, report in last.items() if isinstance(report, RelayReport)}
+    for name, report in last.items():
+        node = witness.nodes[name]
+        if relays and isinstance(report, UeReport) and not report.ue_power_w.size:
+            yield f"the faults have ended, yet no relay answers {name}"
+        if name in relays and node.algorithm.uses_x2 and not relays - {name} <= node.members:
+            yield f"the faults have ended, yet {name} does not deal with every relay"
+
+
+def _broken_when_degraded(result: Result, schedule: Schedule) -> list[str]:
+    lost = {agent.id for agent in result.agents if agent.lost}
+    broken = [
+        f"{flow_id} is lost and holds an RB"
+        for flow_id, power_w in zip(result.flow_ids, result.ue_power_w, strict=True)
+        if flow_id in lost and power_w.any()
+    ]
+    long_partitions = [
+        cut for cut in schedule.faults.partitions if cut.end_s - cut.start_s > LOST_AFTER_S / 4
+    ]
+    if not long_partitions:
+        broken += [
+            f"{name} was alive and counts as lost" for name in sorted(lost - set(schedule.faults.crashes))
+        ]
+    return broken

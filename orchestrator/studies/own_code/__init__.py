@@ -1,0 +1,1 @@
+"""A user's own schemes: telling when they have changed, and sending them to workers."""

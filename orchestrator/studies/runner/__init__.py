@@ -1,0 +1,1 @@
+"""Running a study's drops on workers, and keeping them in a folder that resumes."""

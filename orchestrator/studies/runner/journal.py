@@ -1,0 +1,144 @@
+"""A sweep's folder: sweep.json says which sweep it is, and journal.jsonl gains a line for each drop.
+
+docs/experiments.md describes the format. Every later release must read it.
+"""
+
+import json
+import os
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from orchestrator.errors import InputError
+from orchestrator.files import check_writable, write_files
+from orchestrator.studies.metrics import Row
+from orchestrator.studies.notices import say
+from orchestrator.studies.runner.identity import difference
+from orchestrator.version import __version__
+
+FORMAT = 1
+MANIFEST, JOURNAL = "sweep.json", "journal.jsonl"
+
+
+def point_name(changes: Mapping[str, object]) -> str:
+    return json.dumps(changes, sort_keys=True)
+
+
+class Journal:
+    """Finished drops by point and drop, and then by scheme. Without a file they are kept in memory only."""
+
+    def __init__(self, file: BinaryIO | None = None) -> None:
+        self.file = file
+        self.finished: dict[tuple[str, int], dict[str, Row]] = {}
+
+    def add(self, point: str, drop: int, rows: dict[str, Row]) -> None:
+        if self.file:
+            entry = {"point": json.loads(point), "drop": drop, "version": __version__, "schemes": rows}
+            line = json.dumps(entry).encode() + b"\n"
+            try:
+                while line:
+                    line = line[self.file.write(line) :]
+                os.fsync(self.file.fileno())
+            except OSError as error:
+                raise InputError(f"{self.file.name}: cannot write ({error.strerror}). Make room.") from None
+        self.finished.setdefault((point, drop), {}).update(rows)
+
+    def read(self, data: bytes) -> dict[str, set[str]]:
+        """Take in a journal's lines, and return the schemes by the version that wrote them.
+
+        Damaged lines are skipped.
+        """
+        versions: dict[str, set[str]] = {}
+        for line in data.splitlines():
+            try:
+                entry = json.loads(line)
+                rows = {name: row for name, row in entry["schemes"].items() if row["status"]}
+                versions.setdefault(str(entry["version"]), set()).update(rows)
+                self.finished.setdefault((point_name(entry["point"]), entry["drop"]), {}).update(rows)
+            except (ValueError, KeyError, TypeError, AttributeError):
+                continue
+        return versions
+
+
+@contextmanager
+def open_journal(
+    folder: Path, identity: Mapping[str, Any], outputs: Sequence[str], inputs: Sequence[Path] = ()
+) -> Iterator[Journal]:
+    """Hold the folder for this sweep alone. `outputs` are the files that the caller will write there."""
+    check_writable(folder, (MANIFEST, JOURNAL, *outputs), inputs)
+    _check_nothing_is_lost(folder, outputs)
+    _manifest(folder)  # refuse a stranger's file before making one of ours
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        file = (folder / JOURNAL).open("a+b", buffering=0)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write there ({error.strerror}). Give another --out.") from None
+    with file:
+        _lock(file, folder)
+        file.seek(0)
+        data, recorded = file.read(), _manifest(folder)
+        # A sweep that left nothing, say for a fault in its input, has no claim on the folder.
+        if recorded and (data or any((folder / name).exists() for name in outputs)):
+            if found := difference(recorded, identity):
+                raise InputError(
+                    f"{folder} holds another sweep: {found}. Repeat its options, or give another --out."
+                )
+        else:
+            manifest = {"format": FORMAT, "version": __version__, **identity}
+            write_files(folder, {MANIFEST: json.dumps(manifest, indent=2) + "\n"})
+        whole = data[: data.rfind(b"\n") + 1]
+        file.truncate(len(whole))  # a torn last line
+        journal = Journal(file)
+        _tell_of_other_versions(journal.read(whole))
+        yield journal
+
+
+def _tell_of_other_versions(schemes_by_version: Mapping[str, set[str]]) -> None:
+    if others := schemes_by_version.keys() - {__version__}:
+        say(f"Drops from version {', '.join(sorted(others))} are kept as they are.")
+    if schemes_by_version.get("0.1.0", set()) & {"joint", "bound-joint"}:
+        say(
+            "Warning: joint has been corrected since version 0.1.0, so the kept drops are not what it gives "
+            "today, and a mean may mix the two. Give another --out to measure them all again."
+        )
+
+
+def _check_nothing_is_lost(folder: Path, outputs: Sequence[str]) -> None:
+    present = [path for name in (JOURNAL, *outputs) if (path := folder / name).exists()]
+    if (found := [path for path in present if path.stat().st_size]) and not (folder / MANIFEST).exists():
+        raise InputError(f"{found[0]} has no {MANIFEST} beside it, so it stays. Give another --out.")
+
+
+def _manifest(folder: Path) -> dict[str, Any] | None:
+    path = folder / MANIFEST
+    try:
+        manifest = json.loads(path.read_bytes())
+    except FileNotFoundError:
+        return None
+    except (OSError, ValueError, RecursionError):
+        manifest = None
+    if not isinstance(manifest, dict) or type(manifest.get("format")) is not int or "seed" not in manifest:
+        raise InputError(f"{path} is not the record of a sweep. Give another --out.")
+    if manifest["format"] > FORMAT:
+        raise InputError(f'{path} has "format" {manifest["format"]}; this version reads {FORMAT}. Upgrade.')
+    return manifest
+
+
+def _lock(file: BinaryIO, folder: Path) -> None:
+    """The system frees the lock when the process ends, however it ends."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            file.seek(0)
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        raise InputError(f"Another sweep is running in {folder}. Wait, or give another --out.") from None
+    except OSError as error:
+        raise InputError(f"{folder}: cannot lock it ({error.strerror}). Give --out a local disk.") from None

@@ -1,0 +1,1 @@
+"""Where gains come from: places, motion, path loss, shadowing and fading, or a recording."""

@@ -1,0 +1,111 @@
+"""Clarke's fading, as a sum of M waves that arrive from all sides. K links, N RBs, T steps.
+
+After x wavelengths, h = Σ a·exp(2πi·x·cos α). A link has an angle α in each M-th of a half turn, so
+the mean of exp(2πi·x·cos α) is J₀(2π·x) at every lag. The amplitudes a are complex normal, which makes h
+Rayleigh, and each RB has its own. One set of them would keep its power Σ|a|² for ever, so it slowly gives
+way to the next.
+
+At walking pace a wave hardly turns in a step. So the waves are summed at only R knots of a block of steps,
+and a polynomial through |h|² at those gives the steps.
+"""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebpts1, chebvander
+from numpy.typing import NDArray
+
+from agents.radio import Floats, Ints
+from orchestrator.world.channel.recent import Recent
+
+Complex: TypeAlias = NDArray[np.complex128]
+
+_WAVES = 32
+_WAVELENGTHS_PER_SET = 32
+_TERMS_AT_ONCE = 2**16
+_MOST_ERROR = 1e-12
+# There are M amplitudes for each gain, so each part of one is kept in a byte: up to 5 standard deviations.
+_UNITS_PER_DEVIATION = 25
+_UNIT = 1 / (_UNITS_PER_DEVIATION * np.sqrt(2 * _WAVES))
+
+
+class Fading:
+    def __init__(
+        self,
+        start: Floats,
+        wavelengths_per_step: float,
+        block_steps: int,
+        rng_of: Callable[..., np.random.Generator],
+    ) -> None:
+        """`start` is |h|² at step 0, (A, B, N). `rng_of()` draws the angles, and `rng_of(i)` set i."""
+        self._shape, self._rng_of = start.shape, rng_of
+        self._sets_per_step = wavelengths_per_step / _WAVELENGTHS_PER_SET
+        self._start = np.sqrt(start).reshape(-1, start.shape[-1])
+        offsets = rng_of().random((len(self._start), _WAVES, 1), np.float32)
+        angles = np.pi * (np.arange(_WAVES)[:, None] + offsets) / _WAVES
+        self._turn = 2j * np.pi * wavelengths_per_step * np.cos(angles)  # (K, M, 1), in one step
+        # The waves of |h|² turn up to twice as fast as those of h, which include the sets' fading in and out.
+        radians_per_step = 2 * (2 * np.pi * wavelengths_per_step + np.pi / 2 * self._sets_per_step)
+        self._knots, self._from_knots = _interpolation(block_steps, radians_per_step)
+        self._waves = np.exp(self._turn * self._knots)  # (K, M, R), in the first block
+        self._sets = Recent[NDArray[np.int8]](3)
+
+    def power(self, first: int) -> Floats:
+        """|h|² in the block that begins at that step, (T, A, B, N). Its last bits depend on `first`."""
+        steps = len(self._from_knots)
+        older = (np.arange(first, first + steps) * self._sets_per_step).astype(np.int64)
+        power = np.empty((steps, self._start.size))
+        for index in range(older[0], older[-1] + 1):
+            rows = slice(*older.searchsorted([index, index + 1]))
+            knots = np.flatnonzero(self._from_knots[rows].any(axis=0))  # all, unless each step is a knot
+            np.matmul(self._from_knots[rows, knots], self._at_knots(first, knots, index).T, out=power[rows])
+        np.maximum(power, _MOST_ERROR, out=power)  # at a null the polynomial may dip below 0
+        return power.reshape(steps, *self._shape)
+
+    def _at_knots(self, first: int, knots: Ints, index: int) -> Floats:
+        """|h|², (K·N, R). Set `index` fades out as a cosine and the next fades in as a sine."""
+        angle = np.pi / 2 * ((first + self._knots[knots]) * self._sets_per_step - index)
+        power = np.empty((*self._start.shape, len(angle)))
+        for links in self._few_links(len(angle)):
+            waves = self._waves[links].take(knots, axis=2) * (_UNIT * np.exp(self._turn[links] * first))
+            older, newer = (self._amplitudes(i, links) @ waves for i in (index, index + 1))
+            h = np.cos(angle) * older + np.sin(angle) * newer
+            power[links] = h.real**2 + h.imag**2
+        return power.reshape(-1, len(angle))
+
+    def _amplitudes(self, index: int, links: slice) -> Complex:
+        """(K, N, M), in `_UNIT`s. Those of set 0 are normal, given that their sum is the drop's."""
+        amplitudes = self._sets.get(index, self._draw_set)[links].astype(np.float64).view(np.complex128)
+        if index == 0:
+            amplitudes += ((self._start[links] / _UNIT - amplitudes.sum(axis=2)) / _WAVES)[..., None]
+        return amplitudes
+
+    def _few_links(self, steps: int) -> list[slice]:
+        links, blocks = self._start.shape
+        at_once = max(1, _TERMS_AT_ONCE // (blocks * max(steps, _WAVES)))
+        return [slice(first, first + at_once) for first in range(0, links, at_once)]
+
+    def _draw_set(self, index: int) -> NDArray[np.int8]:
+        """(K, N, 2M): real and imaginary parts in turn."""
+        rng, (links, blocks) = self._rng_of(index), self._start.shape
+        stored = np.empty((links, blocks, 2 * _WAVES), np.int8)
+        for some in self._few_links(1):
+            parts = _UNITS_PER_DEVIATION * rng.standard_normal(stored[some].shape)
+            stored[some] = parts.round().clip(-127, 127)
+        return stored
+
+
+def _interpolation(steps: int, radians_per_step: float) -> tuple[Floats, Floats]:
+    """R knots among the steps, (R,), and the matrix that takes any wave from them to every step, (T, R).
+
+    Between R Chebyshev points, a wave that turns by ±x is within 2·(x/2)^R / R! of a polynomial.
+    """
+    middle, error = (steps - 1) / 2, 2.0
+    for count in range(1, steps):
+        error *= radians_per_step * middle / 2 / count
+        if error < _MOST_ERROR:
+            knots, wanted = chebpts1(count), np.linspace(-1, 1, steps)
+            from_knots = chebvander(wanted, count - 1) @ np.linalg.inv(chebvander(knots, count - 1))
+            return middle * (1 + knots), from_knots
+    return np.arange(float(steps)), np.eye(steps)
