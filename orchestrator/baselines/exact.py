@@ -5,7 +5,7 @@ from scipy.optimize import Bounds, LinearConstraint, linear_sum_assignment, milp
 from scipy.sparse import bmat, diags
 
 from agents.radio import Floats, Ints
-from orchestrator.baselines.time_sharing import RelayProblem
+from orchestrator.baselines.bound import RelayProblem
 
 TOLERANCE = 1e-3  # of the optimum over RBs and powers, and of its floors
 _FIRST_TANGENTS = (1, 0.75, 0.55, 0.4, 0.3, 0.2, 0.1, 0.02)  # as shares of a place's most SINR

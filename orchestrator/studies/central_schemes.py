@@ -34,8 +34,8 @@ def in_one_place(
 
 def direct_row(world: World, cellular: Allocation) -> Row:
     """The paper's reference, in a snapshot. `cellular` is what the cellular flows have without the pairs."""
-    from orchestrator.baselines import direct  # scipy is slow to load
-    from orchestrator.baselines.underlay import Underlay
+    from orchestrator.baselines.direct import direct  # scipy is slow to load
+    from orchestrator.baselines.direct.underlay import Underlay
 
     cell, scenario = world.cell, world.scenario
 

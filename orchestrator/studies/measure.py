@@ -139,7 +139,7 @@ class Trial:
         return played, agents_row(played.result) | world_row(played, world.score().violations)
 
     def _central(self) -> tuple[Played, Row]:
-        from orchestrator.baselines import central, check_central  # scipy is slow to load
+        from orchestrator.baselines.central import central, check_central  # scipy is slow to load
 
         try:
             check_central(self.cell)
@@ -148,7 +148,7 @@ class Trial:
         return in_one_place(self._world(self.cell, self.scenario), lambda view: central(view.cell))
 
     def _bound(self, base: str) -> Row:
-        from orchestrator.baselines import bound
+        from orchestrator.baselines.bound import bound
 
         allocation = self._play(base)[0].allocation
         if violations(self.cell, allocation):
@@ -163,7 +163,7 @@ class Trial:
     @cached_property
     def _cellular(self) -> Allocation:
         """What `paper` gives the cellular flows alone, on the gains that `direct` is told."""
-        from orchestrator.baselines import cellular_only
+        from orchestrator.baselines.direct import cellular_only
 
         alone = cellular_only(self._world(self.cell, self.scenario).measure().cell)
         if not alone.flows:

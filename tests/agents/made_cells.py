@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from orchestrator.baselines import central
+from orchestrator.baselines.central import central
 from orchestrator.results.simulate import simulate
 from orchestrator.world.cell import Allocation, Cell, Flow
 from orchestrator.world.scoring import score, sinr_per_w

@@ -1,5 +1,6 @@
 """`joint`: max-sum whose RB factors span the relays. It is not the paper's; see docs/joint-algorithm.md."""
 
+from agents.algorithms.joint.maxsum import JointUe
 from agents.algorithms.joint.messages import (
     Anchors,
     Candidates,
@@ -12,7 +13,6 @@ from agents.algorithms.joint.messages import (
 )
 from agents.algorithms.joint.options import JointOptions
 from agents.algorithms.joint.relay import allocate
-from agents.algorithms.joint.ue import JointUe
 from agents.round.algorithm import Algorithm
 
 ALGORITHM = Algorithm(

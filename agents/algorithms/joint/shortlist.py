@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.algorithms.joint.floors import Split, split_floors
+from agents.algorithms.joint.floors import Solo, Split, split_floors
 from agents.algorithms.joint.messages import Candidates
-from agents.algorithms.joint.solo import Solo
 from agents.radio import LEAST_GAIN, Bools, Floats, Ints
 from agents.radio.grants import IDLE
 from agents.round.relay import Relay

@@ -1,25 +1,61 @@
-"""Phase 2: one relay's powers on the RBs that it has granted, for one slot. All arrays are (N,).
+"""Phase 2: what a relay hears of the others, and its powers on the RBs that it has granted, for one slot.
 
 The relays wait for each other's steps, so whatever does not change is made an array beforehand.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
 
-from agents.algorithms.paper.interference import LEAST_SINR, Hops, Interference
 from agents.algorithms.paper.messages import Power
 from agents.algorithms.paper.options import PaperOptions
-from agents.radio import Bools, Floats, Ints, Radio
+from agents.radio import LEAST_GAIN, Bools, Floats, Ints, Radio
 from agents.radio.grants import IDLE
 from agents.round.relay import Relay
 
+# Arrays with no axes, since numpy takes twice as long over a float.
+LEAST_SINR, _NOTHING_W = np.array(LEAST_GAIN), np.array(0.0)
 State: TypeAlias = tuple[Floats, Floats]  # the powers, and γ: hop 1's in row 0 and hop 2's in row 1
 
 
+class Interference:
+    """A relay that falls silent counts as sending what it last reported."""
+
+    def __init__(self, noise_w: float) -> None:
+        self.noise_w = np.array(noise_w)
+        self.reports: dict[int, Power] = {}  # by relay
+
+    def hear(self, reports: Mapping[int, Power]) -> None:
+        self.reports.update(reports)
+
+
+class Hops:
+    """Both hops of some flows through relay `own`. Gains are (L, ..., N), and `is_d2d` is (..., 1 or N)."""
+
+    def __init__(self, own: int, uplink_gain: Floats, downlink_gain: Floats, is_d2d: Bools) -> None:
+        self._signal_gain = np.array([uplink_gain[own], downlink_gain[own]])
+        # Each hop's end hears one row of each report, over a gain. The relay hears the other cells' UEs
+        # (eq. 3), a pair all that the other relays send (eq. 5), and the eNB what they send to pairs (eq. 4).
+        rows = np.zeros(self._signal_gain.shape, dtype=np.intp)
+        rows[1] = np.where(is_d2d, 1, 2)
+        rbs = downlink_gain.shape[-1]
+        self._places = rows * rbs + np.arange(rbs)  # in a flattened report
+        self._heard_gain = [np.array([np.ones(gain.shape), gain]) for gain in downlink_gain]
+
+    def unit_sinr(self, interference: Interference) -> Floats:
+        """Eqs. 3 to 5: γ1 and γ2 in 1/W, (2, ..., N)."""
+        heard_w = _NOTHING_W
+        for relay, report in interference.reports.items():
+            heard_w = heard_w + report.power_w.take(self._places) * self._heard_gain[relay]
+        both: Floats = np.maximum(self._signal_gain / (interference.noise_w + heard_w), LEAST_SINR)
+        return both
+
+
 class PowerControl:
+    """All its arrays are (N,)."""
+
     def __init__(self, relay: Relay, holder: Ints, interference: Interference, start_w: Floats) -> None:
         flows, radio = relay.flows, relay.radio
         self._relay, self._interference = relay, interference

@@ -7,10 +7,9 @@ import numpy as np
 
 from agents.algorithms.paper import maxsum
 from agents.algorithms.paper.csi import even_load, rates_and_kappa
-from agents.algorithms.paper.interference import Interference
 from agents.algorithms.paper.messages import Cqi, Power, Tau
 from agents.algorithms.paper.options import PaperOptions
-from agents.algorithms.paper.power import PowerControl, sum_rates_bps
+from agents.algorithms.paper.power import Interference, PowerControl, sum_rates_bps
 from agents.radio import Floats, Ints
 from agents.radio.grants import IDLE, Grants
 from agents.round.agent import Program

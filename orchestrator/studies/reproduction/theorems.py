@@ -9,11 +9,10 @@ from itertools import product
 import numpy as np
 
 from agents.algorithms.paper import maxsum
-from agents.algorithms.paper.kappa import best_three_rate_bps, rbs_needed
+from agents.algorithms.paper.csi import best_three_rate_bps, rbs_needed
 from agents.radio import Floats, Ints
 from orchestrator.baselines import exact
-from orchestrator.baselines.bound import relay_problem
-from orchestrator.baselines.time_sharing import RelayProblem, time_shared
+from orchestrator.baselines.bound import RelayProblem, relay_problem, time_shared
 from orchestrator.input import changed
 from orchestrator.results.simulate import simulate
 from orchestrator.studies.measure import Task

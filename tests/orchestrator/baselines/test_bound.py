@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from scipy.optimize import linprog
 
-from orchestrator.baselines import bound, time_sharing
+from orchestrator.baselines.bound import bound
 from orchestrator.input import load_scenario
 from orchestrator.world.build import build_cell
 from orchestrator.world.scoring import capped_powers_w, score, sinr_per_w
@@ -69,7 +69,7 @@ def test_the_bound_holds_when_the_iteration_is_cut_short(monkeypatch):
     cell = build_cell(load_scenario())
     allocation = any_feasible(cell)
     finished = bound(cell, allocation)
-    monkeypatch.setattr(time_sharing, "_MOST_STEPS", 4)
+    monkeypatch.setattr("orchestrator.baselines.bound._MOST_STEPS", 4)
     assert finished.sum_rate_bps < bound(cell, allocation).sum_rate_bps < np.inf
 
 

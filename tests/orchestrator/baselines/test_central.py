@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from orchestrator.baselines import central
+from orchestrator.baselines.central import central
 from orchestrator.errors import InputError
 from orchestrator.input import load_scenario
 from orchestrator.world.build import build_cell

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from orchestrator.baselines import cellular_only, direct
+from orchestrator.baselines.direct import cellular_only, direct
 from orchestrator.world.scoring import capped_powers_w, delivered_rate_bps
 from tests.orchestrator.world.cells import any_feasible, cell_by_hand, odd_cells, powers
 

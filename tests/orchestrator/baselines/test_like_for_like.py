@@ -3,7 +3,7 @@ from itertools import permutations, product
 import numpy as np
 import pytest
 
-from orchestrator.baselines import cellular_only, direct
+from orchestrator.baselines.direct import cellular_only, direct
 from orchestrator.input import load_scenario
 from orchestrator.results.simulate import simulate
 from orchestrator.studies.measure import Task, measure

@@ -10,8 +10,7 @@ import pytest
 
 from agents.algorithms.paper import maxsum
 from orchestrator.baselines import exact
-from orchestrator.baselines.bound import relay_problem
-from orchestrator.baselines.time_sharing import time_shared
+from orchestrator.baselines.bound import relay_problem, time_shared
 from orchestrator.input import load_scenario
 from orchestrator.results.simulate import simulate
 from orchestrator.studies.reproduction.counts import Tally, signalling

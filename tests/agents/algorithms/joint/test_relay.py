@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from orchestrator.baselines import central
+from orchestrator.baselines.central import central
 from orchestrator.input import load_scenario
 from orchestrator.play.faults import Faults
 from orchestrator.results.simulate import simulate

@@ -5,9 +5,8 @@ import itertools
 import numpy as np
 import pytest
 
-from agents.algorithms.joint.closed_form import highest_third_sinr
 from agents.algorithms.joint.coupling import Coupling
-from agents.algorithms.joint.table import Table
+from agents.algorithms.joint.table import Table, highest_third_sinr
 
 
 def random_coupling(seed, relay_of):

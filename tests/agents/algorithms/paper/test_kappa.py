@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from agents.algorithms.paper.kappa import appendix_a_rate_bps, best_three_rate_bps, rbs_needed
+from agents.algorithms.paper.csi import appendix_a_rate_bps, best_three_rate_bps, rbs_needed
 from agents.radio import Radio
 
 

@@ -1,8 +1,10 @@
 """The ways to use one RB: at most one flow from each of three relays, with their rates and powers.
 
+The search starts from every seating, and goes on with variations of the promising ones.
 Rates are in units of B/2, that is, log2(1 + SINR), and powers are shares of their sender's budget.
 """
 
+import itertools
 import math
 from dataclasses import dataclass, fields
 
@@ -36,7 +38,7 @@ def joined(*parts: Patterns) -> Patterns:
     return Patterns(*(np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(Patterns)))
 
 
-class Links:
+class ScaledCell:
     """A cell's gains over the noise at full budget, padded to three relays and with the idle flow F."""
 
     def __init__(self, cell: Cell) -> None:
@@ -119,3 +121,49 @@ class Links:
     def _useful(self, sinr: Floats) -> Floats:
         """A SINR up to the ceiling, or 0 if it would carry nothing."""
         return np.where(sinr >= (2**self.least - 1) * (1 - 1e-9), np.minimum(sinr, 2**self.ceiling - 1), 0.0)
+
+
+def every_seating(scaled: ScaledCell) -> Patterns:
+    """All choices of flows on every RB: two of them at their floors, and the third as fast as it can go."""
+    # A floor that no single RB carries is split evenly.
+    best = np.maximum(scaled.alone.max(axis=1), 1e-9)
+    part = scaled.floor / np.maximum(np.ceil(scaled.floor / best), 1)
+    seatings = np.array(list(itertools.product(*scaled.choices))).repeat(SEATS, axis=0)
+    last = np.arange(len(seatings)) % SEATS
+    useful = seatings[np.arange(len(last)), last] != scaled.idle
+    seatings, last = seatings[useful], last[useful]
+    # These allowances leave room in the budgets for other RBs.
+    allowance = np.tile([[max(1 / 2, 1 / scaled.blocks)], [1 / scaled.blocks]], len(last))
+    return joined(
+        *(
+            scaled.fill(np.full(len(last), rb), seatings, part[seatings], last, allowance)
+            for rb in range(scaled.blocks)
+        )
+    )
+
+
+def variations(scaled: ScaledCell, parents: Patterns, each: int, rng: np.random.Generator) -> Patterns:
+    """`each` tries for every parent, with some of its flows, rates and power allowances drawn afresh."""
+    parents = parents[np.arange(len(parents)).repeat(each)]
+    count, shape = len(parents), parents.flow.shape
+    others = np.column_stack([rng.choice(choices, count) for choices in scaled.choices])
+    swapped = rng.random(shape) < 0.12
+    flow = np.where(swapped, others, parents.flow)
+    floor, alone = scaled.floor[flow], scaled.alone[flow, parents.rb[:, None]]
+    least_parts = np.maximum(np.ceil(floor / np.maximum(alone, 1e-9)), 1)
+    rates = np.array(
+        [
+            np.where(swapped, floor, parents.rate),
+            parents.rate * np.exp(0.15 * rng.standard_normal(shape)),
+            floor / least_parts,
+            floor / (least_parts + rng.geometric(0.6, shape)),
+            alone * rng.random(shape),
+            np.zeros(shape),
+        ]
+    )
+    kind = rng.choice(len(rates), shape, p=[0.45, 0.15, 0.15, 0.08, 0.14, 0.03])
+    rate = np.take_along_axis(rates, kind[None], axis=0)[0] * (flow != scaled.idle)
+    last = np.where(rng.random(count) < 0.6, parents.rate.argmax(axis=1), rng.integers(SEATS, size=count))
+    # One over a whole number, so that several patterns fill a budget exactly.
+    allowance = 1 / np.floor((2 * scaled.blocks) ** rng.random((2, count)))
+    return scaled.fill(parents.rb, flow, rate, last, allowance)

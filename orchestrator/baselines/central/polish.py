@@ -8,37 +8,37 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from agents.radio import Bools, Floats, Ints
-from orchestrator.baselines.patterns import SEATS, Links, Patterns, joined
+from orchestrator.baselines.central.patterns import SEATS, Patterns, ScaledCell, joined
 
 _MOST_STEPS = 60
 _SHARES_OF_THE_WAY = (1, 0.999, 0.99, 0.9, 0.5)
 _MARGIN = 1e-7  # kept inside each floor and budget, for the solver's own tolerance
 
 
-def polished(links: Links, chosen: Patterns, free: Ints, served: Bools) -> Iterator[Patterns]:
+def polished(scaled: ScaledCell, chosen: Patterns, free: Ints, served: Bools) -> Iterator[Patterns]:
     """Retune the patterns at the indices `free` for sum rate, keeping the `served` (F,) floors.
 
     A local search, which may end outside the constraints. So it yields its result and then points on
     the way back to the start, and the caller must check each.
     """
     fixed, part = chosen[np.setdiff1d(np.arange(len(chosen)), free)], chosen[free]
-    at, seat = np.nonzero(part.flow != links.idle)  # K links
+    at, seat = np.nonzero(part.flow != scaled.idle)  # K links
     flow, count = part.flow[at, seat], len(at)
     if not count:
         return
     seats = np.broadcast_to(np.arange(SEATS)[:, None], (SEATS, len(part)))
-    gain = links.gains(part.rb, part.flow.T, seats)[:, seat[:, None], seat, at[:, None]]  # (2, K, K)
+    gain = scaled.gains(part.rb, part.flow.T, seats)[:, seat[:, None], seat, at[:, None]]  # (2, K, K)
     own = gain[:, np.arange(count), np.arange(count)]
     cross = gain * ((at[:, None] == at) & ~np.eye(count, dtype=np.bool_))
 
     def elsewhere(by_seat: Floats) -> Floats:
-        return np.bincount(fixed.flow.ravel(), by_seat.ravel(), links.idle + 1)[:-1].astype(np.float64)
+        return np.bincount(fixed.flow.ravel(), by_seat.ravel(), scaled.idle + 1)[:-1].astype(np.float64)
 
-    of_flow, of_relay = np.arange(links.idle)[:, None] == flow, np.arange(SEATS)[:, None] == seat
+    of_flow, of_relay = np.arange(scaled.idle)[:, None] == flow, np.arange(SEATS)[:, None] == seat
     spends = np.block([[of_flow, np.zeros_like(of_flow)], [np.zeros_like(of_relay), of_relay]])
     left = 1 - _MARGIN - np.concatenate([elsewhere(fixed.ue_power), fixed.relay_power.sum(axis=0)])
     spends, left = spends[spends.any(axis=1)], left[spends.any(axis=1)]
-    owed = links.floor[:-1] * (1 + _MARGIN) - elsewhere(fixed.rate)
+    owed = scaled.floor[:-1] * (1 + _MARGIN) - elsewhere(fixed.rate)
     owing = served & of_flow.any(axis=1) & (owed > 0)
     earns, owed = of_flow[owing], owed[owing]
 
@@ -71,8 +71,8 @@ def polished(links: Links, chosen: Patterns, free: Ints, served: Bools) -> Itera
 
     start = [np.expm1(part.rate[at, seat] * np.log(2)), part.ue_power[at, seat], part.relay_power[at, seat]]
     first_x = np.log(np.maximum(np.concatenate(start), 1e-300))
-    most_sinr_x = np.minimum(first_x[:count] + 30, np.log(2**links.ceiling - 1))
-    most_x = np.concatenate([most_sinr_x, np.log(links.most[:, flow, part.rb[at]]).ravel()])
+    most_sinr_x = np.minimum(first_x[:count] + 30, np.log(2**scaled.ceiling - 1))
+    most_x = np.concatenate([most_sinr_x, np.log(scaled.most[:, flow, part.rb[at]]).ravel()])
     x = minimize(
         lambda x: -rate(x).sum(),
         np.minimum(first_x, most_x),
@@ -87,5 +87,5 @@ def polished(links: Links, chosen: Patterns, free: Ints, served: Bools) -> Itera
     # Only the rates are kept: at the ceiling the solver gains nothing from a lower power.
     for share in _SHARES_OF_THE_WAY:
         yield joined(
-            fixed, links.at_least_powers(replace(part, rate=share * tuned + (1 - share) * part.rate))
+            fixed, scaled.at_least_powers(replace(part, rate=share * tuned + (1 - share) * part.rate))
         )

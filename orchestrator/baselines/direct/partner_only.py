@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from agents.radio import LEAST_GAIN, Floats, Ints
-from orchestrator.baselines.underlay import SILENT, Underlay
+from orchestrator.baselines.direct.underlay import SILENT, Underlay
 from orchestrator.world.scoring import SLACK
 
 _MOST_POWER_STEPS = 200

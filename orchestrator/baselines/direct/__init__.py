@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from agents.radio import Bools, Floats, Ints
-from orchestrator.baselines.like_for_like import like_for_like
-from orchestrator.baselines.partner_only import partner_only
-from orchestrator.baselines.underlay import Underlay
+from orchestrator.baselines.direct.like_for_like import like_for_like
+from orchestrator.baselines.direct.partner_only import partner_only
+from orchestrator.baselines.direct.underlay import Underlay
 from orchestrator.world.cell import Allocation, Cell
 from orchestrator.world.scoring import floor_met
 

@@ -5,10 +5,16 @@ import math
 import numpy as np
 
 from agents.radio import Bools, Floats, Ints
-from orchestrator.baselines.master import Master, Relaxed
-from orchestrator.baselines.patterns import SEATS, Links, Patterns, joined
-from orchestrator.baselines.polish import polished
-from orchestrator.baselines.proposals import every_seating, variations
+from orchestrator.baselines.central.master import Master, Relaxed
+from orchestrator.baselines.central.patterns import (
+    SEATS,
+    Patterns,
+    ScaledCell,
+    every_seating,
+    joined,
+    variations,
+)
+from orchestrator.baselines.central.polish import polished
 from orchestrator.errors import InputError
 from orchestrator.world.cell import Allocation, Cell
 from orchestrator.world.scoring import score
@@ -39,7 +45,7 @@ def central(cell: Cell) -> Allocation:
     """Column generation over the patterns of each RB, an integer solve, and a polish of the powers."""
     check_central(cell)
     search = _Search(cell)
-    sought = search.links.sought[:-1]
+    sought = search.scaled.sought[:-1]
     relaxed = search.generate(sought)
     shortlist = search.shortlist(relaxed)
     if relaxed.missed.sum() < 1e-6:
@@ -52,7 +58,7 @@ def central(cell: Cell) -> Allocation:
         search.offer(search.master.choose(shortlist, sought, most_missed=int((~search.served[sought]).sum())))
     for start in range(0, len(search.best), _POLISHED_TOGETHER):
         free = np.arange(start, min(start + _POLISHED_TOGETHER, len(search.best)))
-        for tuned in polished(search.links, search.best, free, search.served):
+        for tuned in polished(search.scaled, search.best, free, search.served):
             search.offer(tuned)
     return search.allocation(search.best)
 
@@ -61,10 +67,10 @@ class _Search:
     """The patterns found so far, and the best feasible choice among them."""
 
     def __init__(self, cell: Cell) -> None:
-        self.cell, self.links = cell, Links(cell)
-        self.master = Master(self.links)
+        self.cell, self.scaled = cell, ScaledCell(cell)
+        self.master = Master(self.scaled)
         self.rng = np.random.default_rng(0)
-        self.pool = every_seating(self.links)
+        self.pool = every_seating(self.scaled)
         self.columns = self.pool[_best_per(self.pool.rb, self.pool.rate.sum(axis=1), 3)]
         self.best = self.pool[np.zeros(0, dtype=np.int64)]
         self.served, self.best_bps = cell.required_bps <= 0, 0.0
@@ -76,7 +82,7 @@ class _Search:
             parents = joined(
                 self._profitable(self.pool, relaxed, 12), self._profitable(self.columns, relaxed, 6)
             )
-            found = joined(parents, variations(self.links, parents, 40, self.rng))
+            found = joined(parents, variations(self.scaled, parents, 40, self.rng))
             found = self._profitable(found, relaxed, 6)
             self.columns = joined(self.columns, found[self.master.profit(found, relaxed.prices) > 1e-6])
             before, relaxed = relaxed, self.master.relax(self.columns, wanted)
@@ -91,7 +97,7 @@ class _Search:
         parents = joined(
             self._profitable(self.columns, relaxed, 20), self._profitable(self.pool, relaxed, 30)
         )
-        varied = self._profitable(variations(self.links, parents, 20, self.rng), relaxed, 15)
+        varied = self._profitable(variations(self.scaled, parents, 20, self.rng), relaxed, 15)
         return joined(self.best, self.columns[relaxed.share > 1e-6], parents, varied)
 
     def of_every_seating(self, relaxed: Relaxed) -> Patterns:
@@ -100,7 +106,7 @@ class _Search:
         Where the RBs are alike, they all find the same few patterns profitable, and those cover few floors.
         """
         patterns = joined(self.columns, self.pool)
-        seating = np.ravel_multi_index(tuple(patterns.flow.T), (self.links.idle + 1,) * SEATS)
+        seating = np.ravel_multi_index(tuple(patterns.flow.T), (self.scaled.idle + 1,) * SEATS)
         floors = self.master.covered(patterns).sum(axis=1).round(1)
         merit = self.master.profit(patterns, relaxed.prices) + self.rng.random(len(patterns))
         return self._profitable(
@@ -117,7 +123,7 @@ class _Search:
             self.best, self.served, self.best_bps = chosen[np.argsort(chosen.rb)], result.floor_met, merit[1]
 
     def allocation(self, chosen: Patterns) -> Allocation:
-        shares = np.zeros((2, self.links.idle + 1, self.links.blocks))
+        shares = np.zeros((2, self.scaled.idle + 1, self.scaled.blocks))
         shares[:, chosen.flow, chosen.rb[:, None]] = chosen.ue_power, chosen.relay_power
         radio = self.cell.radio
         return Allocation(shares[0, :-1] * radio.ue_power_w, shares[1, :-1] * radio.relay_power_w)

@@ -7,7 +7,7 @@ from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 from scipy.sparse import csc_array
 
 from agents.radio import Bools, Floats
-from orchestrator.baselines.patterns import SEATS, Links, Patterns
+from orchestrator.baselines.central.patterns import SEATS, Patterns, ScaledCell
 
 # Limits of work rather than of time, so that the result does not depend on the machine's load.
 _MOST_NODES = 200
@@ -25,11 +25,11 @@ class Relaxed:
 class Master:
     """Rows: RBs, UE budgets, relay budgets, floors. Columns: the patterns, then each flow's miss."""
 
-    def __init__(self, links: Links) -> None:
-        self.links, self.flows = links, links.idle
-        self.starts = np.cumsum([0, links.blocks, self.flows + 1, SEATS, self.flows + 1])
+    def __init__(self, scaled: ScaledCell) -> None:
+        self.scaled, self.flows = scaled, scaled.idle
+        self.starts = np.cumsum([0, scaled.blocks, self.flows + 1, SEATS, self.flows + 1])
         # More than the whole cell can carry, so that no gain in rate pays for a floor.
-        self.penalty = float(SEATS * links.alone.max(axis=0).sum() + 1)
+        self.penalty = float(SEATS * scaled.alone.max(axis=0).sum() + 1)
 
     def profit(self, patterns: Patterns, prices: Floats) -> Floats:
         """The reduced cost: what a pattern adds to the objective at these prices, (P,)."""
@@ -39,7 +39,7 @@ class Master:
 
     def covered(self, patterns: Patterns) -> Floats:
         """The share of each seat's floor, (P, 3). More earns no credit, or a sliver of a pattern would do."""
-        covered: Floats = patterns.rate / np.maximum(self.links.floor[patterns.flow], 1e-12)
+        covered: Floats = patterns.rate / np.maximum(self.scaled.floor[patterns.flow], 1e-12)
         return np.minimum(covered, 1)
 
     def relax(self, patterns: Patterns, wanted: Bools) -> Relaxed:
@@ -81,4 +81,4 @@ class Master:
         return csc_array((values, at), shape=(self.starts[-1], len(patterns) + self.flows))
 
     def _limits(self, wanted: Bools) -> Floats:
-        return np.concatenate([np.ones(self.starts[3]), -1.0 * (wanted & self.links.sought[:-1]), [0]])
+        return np.concatenate([np.ones(self.starts[3]), -1.0 * (wanted & self.scaled.sought[:-1]), [0]])
