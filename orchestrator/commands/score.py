@@ -10,8 +10,8 @@ import numpy as np
 
 from orchestrator.errors import InputError
 from orchestrator.input import Scenario, changed
+from orchestrator.input.allocation import Grant, read_grants, read_round_times
 from orchestrator.input.scenario.job import Job
-from orchestrator.input.tables.allocation import Grant, read_grants, read_round_times
 from orchestrator.results.collect import warnings_of
 from orchestrator.studies.notices import say
 from orchestrator.studies.scored import Scored, scored

@@ -3,8 +3,7 @@
 import math
 
 from orchestrator.errors import InputError
-from orchestrator.input.settings.radio_model import MOST_FLOWS, LayoutSettings
-from orchestrator.input.settings.time import TimeSettings
+from orchestrator.input.settings import MOST_FLOWS, LayoutSettings, TimeSettings
 
 MOST_GAINS = 20_000_000  # flows × relays × RBs
 MOST_DIRECT_GAINS = 50_000_000

@@ -9,7 +9,7 @@ from orchestrator.errors import InputError
 from orchestrator.files import checksum
 from orchestrator.input import ImpossibleGeometryError, Scenario
 from orchestrator.input.scenario.job import Job
-from orchestrator.input.scenario.overrides import Overrides, by_key
+from orchestrator.input.scenario.load import Overrides, by_key
 from orchestrator.studies.drops import drops_for, tell_of_own_drops
 from orchestrator.studies.grid import grid
 from orchestrator.studies.intervals import summarise

@@ -12,8 +12,7 @@ from orchestrator.input import Scenario
 from orchestrator.input.gains.rows import COLUMNS
 from orchestrator.input.given_arrays import check_shape, check_values, real_array
 from orchestrator.input.limits import check_cell_size
-from orchestrator.input.scenario.load import scenario_from
-from orchestrator.input.scenario.overrides import Overrides, by_key
+from orchestrator.input.scenario.load import Overrides, by_key, scenario_from
 from orchestrator.world.cell import Cell, Flow
 from orchestrator.world.held_cell import HeldCell, check_fits_arrays, resettled
 

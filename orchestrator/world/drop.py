@@ -12,7 +12,7 @@ import tomli_w
 from orchestrator.errors import InputError
 from orchestrator.files import check_writable, csv_text, write_files
 from orchestrator.input.scenario.model import Scenario
-from orchestrator.input.tables.text import read_bytes
+from orchestrator.input.tables import read_bytes
 from orchestrator.world.attachment import on_best_relays
 from orchestrator.world.cell import Cell
 from orchestrator.world.channel.random import DIRECT

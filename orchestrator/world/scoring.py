@@ -9,7 +9,7 @@ from functools import reduce
 import numpy as np
 
 from agents.radio import Bools, Floats, Ints
-from orchestrator.input.settings.radio_model import DelaySettings
+from orchestrator.input.settings import DelaySettings
 from orchestrator.world.cell import Allocation, Cell
 
 SLACK = 1 + 1e-6  # on floors, budgets and caps, for rounding

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.errors import InputError
-from orchestrator.input.tables.text import name_key, read_bytes
+from orchestrator.input.tables import name_key, read_bytes
 
 Array: TypeAlias = NDArray[Any]
 

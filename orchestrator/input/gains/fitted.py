@@ -16,8 +16,8 @@ from orchestrator.input.gains.arrays import read_array_table
 from orchestrator.input.gains.rows import read_csv_rows, table_of_rows
 from orchestrator.input.gains.table import GainTable, Request, check_size
 from orchestrator.input.limits import steps_in
-from orchestrator.input.settings.radio_model import MOST_RESOURCE_BLOCKS, RadioSettings
-from orchestrator.input.tables.text import name_key
+from orchestrator.input.settings import MOST_RESOURCE_BLOCKS, RadioSettings
+from orchestrator.input.tables import name_key
 
 _NEAR_LOSSLESS_DB = -20.0
 _DROP_STAMP = b"# Written by `d2d-swarm drop`"

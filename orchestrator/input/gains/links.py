@@ -11,14 +11,14 @@ from agents.radio import Bools, Floats, Ints
 from orchestrator.errors import InputError
 from orchestrator.input.complaints import shown
 from orchestrator.input.gains.fitted import Gains
-from orchestrator.input.tables.text import name_key
+from orchestrator.input.tables import name_key
 from orchestrator.input.units import linear
 
 Link = tuple[str, str]
 
 
 @dataclass(frozen=True, eq=False)
-class Links:
+class LinkGains:
     """K links, each with a gain on every RB and step."""
 
     gains: Gains
@@ -34,7 +34,7 @@ class Links:
         return linear(gain_db)
 
 
-def find_links(gains: Gains, links: Sequence[Link], user: str = "the cell") -> Links:
+def find_links(gains: Gains, links: Sequence[Link], user: str = "the cell") -> LinkGains:
     """Raises InputError if `user` cannot do with what the file has."""
     path, missing_db = gains.request.path, gains.request.channel.missing_gain_db
     rows = _rows(gains, links)
@@ -59,7 +59,7 @@ def find_links(gains: Gains, links: Sequence[Link], user: str = "the cell") -> L
             f"{path} has exactly 0 dB for {lossless.sum():,} of the gains that {user} needs, the first "
             f"{_first(gains, links, lossless)}. They count as lossless. If 0 is a placeholder, remove it."
         )
-    return Links(gains, rows, filled, tuple(warnings))
+    return LinkGains(gains, rows, filled, tuple(warnings))
 
 
 def warnings_of_direct_links(gains: Gains, senders: Sequence[str], receivers: Sequence[str]) -> list[str]:

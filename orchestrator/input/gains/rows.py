@@ -11,11 +11,11 @@ import numpy as np
 
 from agents.radio import Floats, Ints
 from orchestrator.errors import InputError
+from orchestrator.input import tables
 from orchestrator.input.complaints import shown
 from orchestrator.input.gains.array_files import Array
 from orchestrator.input.gains.table import GainTable, Request, check_size, even_step_s, in_db
-from orchestrator.input.settings.radio_model import MOST_RESOURCE_BLOCKS
-from orchestrator.input.tables import columns as table
+from orchestrator.input.settings import MOST_RESOURCE_BLOCKS
 
 COLUMNS = ("tx", "rx", "rb", "gain_db")
 MOST_ROWS = 10_000_000
@@ -42,10 +42,10 @@ def too_many_rows(path: Path) -> InputError:
 def read_csv_rows(request: Request) -> GainRows:
     path = request.path
     nodes: dict[str, int] = {}
-    index_of = cache(lambda cell: nodes.setdefault(table.node(cell), len(nodes)))
+    index_of = cache(lambda cell: nodes.setdefault(tables.node(cell), len(nodes)))
     lines, tx, rx, rb, values, time_s = array("q"), array("q"), array("q"), array("d"), array("d"), array("d")
-    for line, cells in table.read_rows(path, COLUMNS, request.names, optional=["time_s"]):
-        block, gain = table.number(cells[2]), table.number(cells[3])
+    for line, cells in tables.read_rows(path, COLUMNS, request.names, optional=["time_s"]):
+        block, gain = tables.number(cells[2]), tables.number(cells[3])
         if math.isnan(block) or math.isnan(gain) or not (cells[0] and cells[1]):
             if cells[0] and cells[0] == cells[1]:
                 continue
@@ -57,7 +57,7 @@ def read_csv_rows(request: Request) -> GainRows:
         rx.append(index_of(cells[1]))
         rb.append(block)
         values.append(gain)
-        time_s.extend(map(table.number, cells[4:]))
+        time_s.extend(map(tables.number, cells[4:]))
     columns = np.array(tx), np.array(rx), np.array(rb), np.array(values), np.array(time_s) if time_s else None
     return GainRows(list(nodes), *columns, place=lambda row: f"line {lines[row]}")
 
@@ -65,7 +65,7 @@ def read_csv_rows(request: Request) -> GainRows:
 def _fault(cells: list[str]) -> str:
     if "" in cells:
         return f"{COLUMNS[cells.index('')]} is empty. Fill it in, or remove the row."
-    if math.isnan(table.number(cells[2])):
+    if math.isnan(tables.number(cells[2])):
         return f"rb is {shown(cells[2])}. Give a whole number."
     return f"gain_db is {shown(cells[3])}. Give a plain number in dB, or remove the row."
 

@@ -10,8 +10,8 @@ import numpy as np
 from agents.radio import Floats
 from orchestrator.errors import InputError
 from orchestrator.input.gains.array_files import Array
-from orchestrator.input.settings.sections import LONGEST_STEP_S, SHORTEST_STEP_S, ChannelSettings
-from orchestrator.input.tables.text import name_key
+from orchestrator.input.settings import LONGEST_STEP_S, SHORTEST_STEP_S, ChannelSettings
+from orchestrator.input.tables import name_key
 
 MOST_HELD_GAINS = 125_000_000
 _TIME_SLACK = 0.01  # of a step, for times that were written with few digits

@@ -8,9 +8,8 @@ from agents.algorithms.catalog import allow_algorithm
 from agents.algorithms.own_code import OwnCodeError, is_reference
 from orchestrator.errors import InputError
 from orchestrator.input.complaints import shown
-from orchestrator.input.scenario.load import load_scenario
+from orchestrator.input.scenario.load import Overrides, load_scenario
 from orchestrator.input.scenario.model import Scenario
-from orchestrator.input.scenario.overrides import Overrides
 from orchestrator.input.scenario.record import recorded_run
 
 

@@ -1,24 +1,29 @@
-"""Reading a scenario, and checking it."""
+"""Reading a scenario, applying `--set section.key=value` to it, and checking it."""
 
+import copy
+import dataclasses
 import re
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias, get_type_hints
 
-from pydantic import ValidationError
+import numpy as np
+from pydantic import Field, ValidationError, create_model
 
 from agents.algorithms import own_code
-from agents.algorithms.catalog import UnknownAlgorithmError, algorithm_names
+from agents.algorithms.catalog import UnknownAlgorithmError, algorithm_names, load_algorithm
 from orchestrator.errors import InputError
-from orchestrator.input.complaints import Origin, complaint, home_of, sections_of, shown, suggestion
+from orchestrator.input.complaints import LISTS, Origin, complaint, home_of, sections_of, shown, suggestion
 from orchestrator.input.gains import array_files
-from orchestrator.input.scenario import consistency
+from orchestrator.input.scenario import checks
 from orchestrator.input.scenario.model import Scenario, algorithm_of, section_of
-from orchestrator.input.scenario.options import checked_options
-from orchestrator.input.scenario.overrides import Overrides, applied, by_key
 from orchestrator.input.scenario.record import recorded_run, with_files_found
-from orchestrator.input.tables.text import located, read_text
+from orchestrator.input.settings import Section
+from orchestrator.input.tables import located, read_text
+
+Overrides: TypeAlias = Sequence[str] | Mapping[str, object]
 
 MOST_SCENARIO_BYTES = 10 * 10**6
 _OPTIONAL = {"radio.resource_blocks"} | {
@@ -51,7 +56,7 @@ def changed(scenario: Scenario, overrides: Overrides) -> Scenario:
 def scenario_from(settings: Mapping[str, Any], source: Path | None, overrides: Overrides) -> Scenario:
     """Check settings that were read from `source`, after the overrides."""
     values = by_key(overrides)
-    origin, settings = Origin(source, values), applied(settings, values, _OPTIONAL)
+    origin, settings = Origin(source, values), _applied(settings, values, _OPTIONAL)
     own = sections_of(Scenario)
     fields = {name: section for name, section in settings.items() if name in own}
     fields["algorithms"] = {
@@ -64,7 +69,7 @@ def scenario_from(settings: Mapping[str, Any], source: Path | None, overrides: O
     except ValidationError as error:
         raise complaint(error, Scenario, origin) from None
     scenario = _with_absolute_paths(scenario, origin)
-    consistency.check(scenario, origin)
+    checks.check(scenario, origin)
     if not scenario.events:
         return scenario
     return scenario.model_copy(
@@ -74,7 +79,7 @@ def scenario_from(settings: Mapping[str, Any], source: Path | None, overrides: O
 
 def _algorithm_section(name: str, section: object, own: Collection[str], origin: Origin) -> dict[str, Any]:
     try:
-        return checked_options(algorithm_of(name), name, section, origin)
+        return _checked_options(algorithm_of(name), name, section, origin)
     except UnknownAlgorithmError:
         home = home_of(name, Scenario)
         advice = f"Did you mean {home}.{name}?" if home else suggestion(name, [*own, *algorithm_names()])
@@ -112,3 +117,81 @@ def _mend(line: str) -> str:
     if re.search(r"=\s*-?\d+,\d", line):
         return "Write numbers with a decimal point and no separators."
     return 'Write each [section] and each key = value once, with text in "quotes".'
+
+
+def parse_value(text: str) -> object:
+    """A TOML value; anything else is a bare word, and so a string."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text.strip()
+
+
+def by_key(overrides: Overrides) -> dict[str, object]:
+    """A table given for a section sets its keys, and leaves the section's others alone."""
+    values: dict[str, object] = {}
+    for name, given in (overrides if isinstance(overrides, Mapping) else _parsed(overrides)).items():
+        if isinstance(given, Mapping) and "." not in name:
+            values |= {f"{name}.{key}": value for key, value in given.items()}
+        else:
+            values[name] = given
+    return {key: value.item() if isinstance(value, np.generic) else value for key, value in values.items()}
+
+
+def _parsed(texts: Sequence[str]) -> dict[str, object]:
+    values = {}
+    for text in [texts] if isinstance(texts, str) else texts:
+        key, equals, value = text.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {shown(text)}: write section.key=value, like radio.resource_blocks=25.")
+        values[key.strip()] = parse_value(value)
+    return values
+
+
+def _applied(
+    settings: Mapping[str, Any], values: Mapping[str, object], optional: Collection[str] = ()
+) -> dict[str, Any]:
+    """A copy of the settings with each dotted key set. The value `none` removes an `optional` key."""
+    changed = copy.deepcopy(dict(settings))
+    for dotted, value in values.items():
+        name, dot, key = dotted.partition(".")
+        if not dot:
+            changed[name] = value
+        elif name == "events":
+            raise InputError(
+                f"--set {dotted}: events are set as a whole list, such as "
+                """--set 'events=[{at_ms=300, node="relay-1", action="stop"}]'."""
+            )
+        elif isinstance(section := changed.setdefault(name, {}), dict) and name not in LISTS:
+            section[key] = value
+            if dotted in optional and str(value).lower() in ("none", "null"):
+                del section[key]
+        else:
+            raise InputError(f"--set {dotted}: {name} has no keys to set. Edit it in the scenario file.")
+    return changed
+
+
+def _checked_options(algorithm: str, name: str, given: object, origin: Origin) -> dict[str, Any]:
+    """The keys that its section, `name`, sets, checked against the options that the algorithm declares."""
+    options: Any = load_algorithm(algorithm).options
+    model = _section_for(options)
+    try:
+        section = model.model_validate(given)
+    except ValidationError as error:
+        raise complaint(error, model, origin, within=[name]) from None
+    values = {key: value for key, value in section if key in section.model_fields_set}
+    try:
+        options(**values)
+    except ValueError as error:  # the dataclass may check its keys against each other
+        raise InputError(f"{origin.at(name)}: {error}") from None
+    return values
+
+
+@cache
+def _section_for(options: Any) -> type[Section]:
+    hints, defaults = get_type_hints(options), options()
+    fields: dict[str, Any] = {}
+    for field in dataclasses.fields(options):
+        limits = {key: field.metadata[key] for key in ("ge", "gt", "le", "lt") if key in field.metadata}
+        fields[field.name] = (hints[field.name], Field(default=getattr(defaults, field.name), **limits))
+    return create_model(options.__name__, __base__=Section, **fields)

@@ -15,24 +15,25 @@ from orchestrator.input.complaints import shown, suggestion
 from orchestrator.input.gains.fitted import Gains, read_gains
 from orchestrator.input.gains.table import Request
 from orchestrator.input.scenario.record import CHECKSUM_KEY
-from orchestrator.input.settings.radio_model import (
+from orchestrator.input.settings import (
     MOST_FLOWS,
+    CellSettings,
+    ChannelSettings,
     DelaySettings,
+    DemandSettings,
+    DirectSettings,
+    EventSettings,
+    FileLayoutSettings,
+    FlowSettings,
     LayoutSettings,
+    MobilitySettings,
+    NetworkSettings,
     PropagationSettings,
     RadioSettings,
     Section,
+    SignallingSettings,
+    TimeSettings,
 )
-from orchestrator.input.settings.sections import (
-    CellSettings,
-    ChannelSettings,
-    DemandSettings,
-    DirectSettings,
-    FileLayoutSettings,
-    FlowSettings,
-    NetworkSettings,
-)
-from orchestrator.input.settings.time import EventSettings, MobilitySettings, SignallingSettings, TimeSettings
 from orchestrator.input.units import watts
 
 ALWAYS_RECORDED = ("paper", "joint")

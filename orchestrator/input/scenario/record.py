@@ -7,7 +7,7 @@ from typing import Any
 
 from orchestrator.errors import InputError
 from orchestrator.files import checksum
-from orchestrator.input.tables.text import read_text
+from orchestrator.input.tables import read_text
 
 CHECKSUM_KEY = "gains_sha256"
 _MOST_BYTES = 200 * 10**6

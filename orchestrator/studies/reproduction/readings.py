@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from itertools import product
 from typing import NamedTuple
 
-from orchestrator.input.settings.radio_model import PropagationSettings
+from orchestrator.input.settings import PropagationSettings
 from orchestrator.studies.metrics import Row
 
 PAPERS = ("paper", "paper-max-rate")

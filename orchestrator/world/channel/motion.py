@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from agents.radio import Floats
-from orchestrator.input.settings.radio_model import LayoutSettings
+from orchestrator.input.settings import LayoutSettings
 from orchestrator.world.channel.places import Places, Points, direction
 from orchestrator.world.streams import Stream, generator
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.radio import Floats
-from orchestrator.input.settings.radio_model import LayoutSettings
+from orchestrator.input.settings import LayoutSettings
 from orchestrator.world.streams import Stream, generator
 
 Points: TypeAlias = NDArray[np.complex128]

@@ -9,7 +9,7 @@ import numpy as np
 
 from agents.radio import Bools, Floats
 from orchestrator.input.limits import check_direct_size
-from orchestrator.input.settings.radio_model import PropagationSettings
+from orchestrator.input.settings import PropagationSettings
 from orchestrator.input.units import linear
 from orchestrator.world.channel.places import Places
 from orchestrator.world.streams import Stream, generator

@@ -9,11 +9,11 @@ import numpy as np
 
 from agents.radio import Floats, Ints
 from orchestrator.input.gains.fitted import Gains
-from orchestrator.input.gains.links import Links, find_links, warnings_of_direct_links
+from orchestrator.input.gains.links import LinkGains, find_links, warnings_of_direct_links
 from orchestrator.input.limits import check_cell_size, check_direct_size, check_steps
+from orchestrator.input.nodes import read_positions_m
 from orchestrator.input.scenario.model import Scenario
-from orchestrator.input.settings.sections import CellSettings
-from orchestrator.input.tables.nodes import read_positions_m
+from orchestrator.input.settings import CellSettings
 from orchestrator.world.cell import Cell, Flow
 
 
@@ -23,7 +23,7 @@ class RecordedSeries:
 
     step_ms: float
     flows: Sequence[Flow]
-    relayed: Links
+    relayed: LinkGains
     uplink_at: Ints  # (F, L) index into the relayed links
     downlink_at: Ints  # (F, L)
     still_positions_m: Mapping[str, tuple[float, float]] | None
@@ -43,7 +43,7 @@ class RecordedSeries:
         return self.still_positions_m
 
     @cached_property
-    def _direct(self) -> Links:
+    def _direct(self) -> LinkGains:
         gains, receivers = self.relayed.gains, [flow.rx for flow in self.flows if flow.rx]
         check_direct_size(len(self.flows), len(receivers), gains.resource_blocks)
         return find_links(

@@ -6,7 +6,7 @@ import orchestrator
 from orchestrator.commands.score import score_document, score_file
 from orchestrator.errors import InputError
 from orchestrator.input.scenario.job import load_job
-from orchestrator.input.scenario.overrides import by_key
+from orchestrator.input.scenario.load import by_key
 from tests.helpers import cli
 from tests.orchestrator.studies.small import OPTIONS, SETTINGS
 

@@ -13,7 +13,7 @@ from orchestrator.commands.robustness import run_robustness
 from orchestrator.errors import InputError
 from orchestrator.input import load_scenario
 from orchestrator.input.scenario.job import load_job
-from orchestrator.input.scenario.overrides import by_key
+from orchestrator.input.scenario.load import by_key
 from orchestrator.pictures import style
 from orchestrator.pictures.robustness_plot import robustness_plot
 from orchestrator.results.simulate import simulate

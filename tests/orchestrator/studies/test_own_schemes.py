@@ -12,7 +12,7 @@ import pytest
 import orchestrator
 from agents.algorithms import own_code
 from orchestrator import InputError
-from orchestrator.input.scenario.overrides import by_key
+from orchestrator.input.scenario.load import by_key
 from orchestrator.pictures import style
 from orchestrator.studies.choice import parse_schemes
 from orchestrator.studies.own_code import schemes as own_schemes

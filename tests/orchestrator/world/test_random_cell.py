@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from orchestrator.input import load_scenario
-from orchestrator.input.settings.radio_model import LayoutSettings
+from orchestrator.input.settings import LayoutSettings
 from orchestrator.world.build import build_cell
 from orchestrator.world.channel.places import place
 

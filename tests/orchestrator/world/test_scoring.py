@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 
 from orchestrator.input import load_scenario
-from orchestrator.input.settings.radio_model import DelaySettings
+from orchestrator.input.settings import DelaySettings
 from orchestrator.world.build import build_cell
 from orchestrator.world.drop import write_drop
 from orchestrator.world.scoring import delay_s, delivered_rate_bps, one_hop_delay_s, score

@@ -8,8 +8,7 @@ from typing import NamedTuple
 from orchestrator.errors import InputError
 from orchestrator.input.complaints import nearest, shown
 from orchestrator.input.given_arrays import MOST_POWER_W
-from orchestrator.input.tables.columns import node, number, read_rows
-from orchestrator.input.tables.text import name_key
+from orchestrator.input.tables import name_key, node, number, read_rows
 
 COLUMNS = ("flow", "rb", "ue_power_w", "relay_power_w")
 _OPTIONAL = ("round", "relay", "mode")

@@ -1,18 +1,20 @@
 """The checks that span several keys of a scenario."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 from orchestrator.errors import InputError
-from orchestrator.input.complaints import Origin, shown, suggestion
+from orchestrator.input.complaints import Origin, nearest, shown, suggestion
 from orchestrator.input.gains import array_files
-from orchestrator.input.limits import check_cell_size, check_geometry
+from orchestrator.input.limits import check_cell_size, check_geometry, check_steps
 from orchestrator.input.scenario.model import Scenario
-from orchestrator.input.scenario.time_checks import check_time
-from orchestrator.input.settings.radio_model import PropagationSettings
-from orchestrator.input.settings.sections import CellSettings, FileLayoutSettings, FlowSettings
-from orchestrator.input.tables.text import name_key
+from orchestrator.input.settings import CellSettings, FileLayoutSettings, FlowSettings, PropagationSettings
+from orchestrator.input.tables import name_key
 
 RESERVED_NAME = "orchestrator"
+MOST_ROUNDS = 1_000_000
+_LIGHT_M_PER_S = 299_792_458
+_FIRST_ZERO_OF_J0 = 2.4048
 
 
 def check(scenario: Scenario, origin: Origin) -> None:
@@ -20,7 +22,7 @@ def check(scenario: Scenario, origin: Origin) -> None:
         _check_random_cell(scenario, origin)
     else:
         _check_own_cell(scenario, origin)
-    check_time(scenario, origin)
+    _check_time(scenario, origin)
     power_dbm, budget_dbm = scenario.direct.power_dbm, scenario.radio.ue_power_dbm
     if power_dbm is not None and power_dbm > budget_dbm:
         raise InputError(
@@ -123,3 +125,99 @@ def _named_nodes(
         yield ("flows", index, "tx"), flow.tx
         if flow.rx is not None:
             yield ("flows", index, "rx"), flow.rx
+
+
+def _check_time(scenario: Scenario, origin: Origin) -> None:
+    if scenario.in_time:
+        _check_rounds(scenario, origin)
+        if scenario.is_random:  # a recorded series brings its own step
+            check_steps(scenario.time, origin.at("time", "duration_ms"))
+            _check_step(scenario, origin)
+    if scenario.events:
+        _check_event_times(scenario, origin)
+        _check_event_nodes(scenario, origin)
+        _check_event_order(scenario, origin)
+
+
+def _check_rounds(scenario: Scenario, origin: Origin) -> None:
+    duration_ms = scenario.time.duration_ms
+    # No round is shorter than a report and a grant.
+    round_ms = max(scenario.time.period_ms, 2 * scenario.signalling.air_latency_ms)
+    if duration_ms / round_ms > MOST_ROUNDS:
+        raise InputError(
+            f"{origin.at('time', 'duration_ms')} is {duration_ms:,.10g}, which is up to "
+            f"{math.ceil(duration_ms / round_ms):,} rounds, and the limit is {MOST_ROUNDS:,}. "
+            f"Shorten it to {MOST_ROUNDS * round_ms:.10g}, or raise time.period_ms."
+        )
+
+
+def _check_step(scenario: Scenario, origin: Origin) -> None:
+    """The channel is held over a step, so a step must end before J₀(2π·f_d·t) first reaches 0."""
+    speed_kmh, carrier_hz = scenario.mobility.speed_kmh, scenario.radio.carrier_hz
+    turn_per_ms = 2 * math.pi * (speed_kmh / 3.6) * carrier_hz / _LIGHT_M_PER_S / 1000
+    if scenario.channel.fading == "none" or scenario.time.step_ms * turn_per_ms <= _FIRST_ZERO_OF_J0:
+        return
+    longest_ms = _FIRST_ZERO_OF_J0 / turn_per_ms
+    unit_ms = 10.0 ** (math.floor(math.log10(longest_ms)) - 1)
+    longest_ms = math.floor(longest_ms / unit_ms) * unit_ms  # two digits, never rounded up
+    shorter = f"Set time.step_ms to {longest_ms:g} or less, or lower" if longest_ms >= 0.001 else "Lower"
+    raise InputError(
+        f"{origin.at('time', 'step_ms')} is {scenario.time.step_ms:g}, too coarse for mobility.speed_kmh = "
+        f"{speed_kmh:g} at radio.carrier_hz = {carrier_hz:g}: the fading is all new within one step. "
+        f"{shorter} the speed."
+    )
+
+
+def _check_event_times(scenario: Scenario, origin: Origin) -> None:
+    if not scenario.in_time:
+        raise InputError(
+            f"{origin.at('events')} need a run in time, and this is a snapshot. "
+            "Set time.duration_ms, or leave them out with --set 'events=[]'."
+        )
+    for index, event in enumerate(scenario.events):
+        if event.at_ms >= scenario.time.duration_ms:
+            raise InputError(
+                f"{origin.at('events', index, 'at_ms')} is {event.at_ms:.10g}, but the run ends at "
+                f"time.duration_ms = {scenario.time.duration_ms:.10g}. Make it earlier, or the run longer."
+            )
+
+
+def _check_event_nodes(scenario: Scenario, origin: Origin) -> None:
+    agents = [*scenario.relay_ids(), *scenario.ue_ids()]
+    known = set(agents)
+    for index, event in enumerate(scenario.events):
+        if event.node not in known:
+            fault = _not_an_agent(event.node, agents, scenario)
+            raise InputError(f"{origin.at('events', index, 'node')} is {shown(event.node)}, {fault}")
+
+
+def _not_an_agent(node: str, agents: Sequence[str], scenario: Scenario) -> str:
+    if scenario.cell:
+        enb, tx_of = scenario.cell.enb, {flow.rx: flow.tx for flow in scenario.flows}
+    else:
+        enb, tx_of = "enb", {f"{ue}-rx": ue for ue in agents if ue.startswith("d2d")}
+    if node in tx_of:
+        return f"a pair's rx. A pair stops and starts by its tx: write {shown(tx_of[node])}."
+    if node == enb:
+        return "the eNB, which never stops. Name a relay or a flow's tx."
+    match = nearest(node, agents)
+    advice = f"Did you mean {match}?" if match else f"Name one, such as {agents[0]} or {agents[-1]}."
+    return f"which is neither a relay nor a flow's tx. {advice}"
+
+
+def _check_event_order(scenario: Scenario, origin: Origin) -> None:
+    last_of: dict[str, int] = {}
+    for index, event in sorted(enumerate(scenario.events), key=lambda each: each[1].at_ms):
+        if event.node in last_of:
+            before, number = scenario.events[last_of[event.node]], last_of[event.node] + 1
+            this = f"{origin.at('events', index)} {event.action}s {shown(event.node)} at {event.at_ms:g} ms"
+            if before.at_ms == event.at_ms:
+                raise InputError(
+                    f"{this}, and number {number} {before.action}s it at the same time. Move or remove one."
+                )
+            if before.action == event.action:
+                raise InputError(
+                    f"{this}, but number {number} already {before.action}s it at {before.at_ms:g} ms. "
+                    f"Put a {'start' if event.action == 'stop' else 'stop'} between them, or remove one."
+                )
+        last_of[event.node] = index

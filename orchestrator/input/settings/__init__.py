@@ -1,1 +1,0 @@
-"""The sections of a scenario: each key with its default and its range."""

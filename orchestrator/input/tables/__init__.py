@@ -1,1 +1,0 @@
-"""Text and CSV files as people save them."""
