@@ -8,15 +8,15 @@ from orchestrator.api.arguments import AnyPath, CellOrScenario, Settings, path_o
 from orchestrator.commands.sweep import run_sweep
 from orchestrator.errors import InputError
 from orchestrator.input.complaints import shown
-from orchestrator.pictures.shown_rows import Rows
+from orchestrator.pictures.rows import Rows
 from orchestrator.studies.choice import Choice, parse_schemes
 from orchestrator.studies.compare import compare as compared
 from orchestrator.studies.grid import checked_vary
 from orchestrator.studies.metrics import BROKEN
 from orchestrator.studies.notices import say
-from orchestrator.studies.runner.parallel import workers_for
 from orchestrator.studies.sweep import Sweep
 from orchestrator.studies.tables import notes
+from orchestrator.studies.workers import workers_for
 from orchestrator.world.held_cell import held_in, job_of
 from orchestrator.world.open_cell import OpenCell
 

@@ -47,8 +47,8 @@ def compare(
     from orchestrator.input.scenario.job import load_job
     from orchestrator.studies.choice import parse_schemes
     from orchestrator.studies.compare import compare as compared
-    from orchestrator.studies.runner.parallel import workers_for
     from orchestrator.studies.tables import print_comparison, rows_csv
+    from orchestrator.studies.workers import workers_for
 
     if as_csv and as_json:
         raise InputError("--csv and --json both print on stdout. Choose one.")
@@ -99,9 +99,9 @@ def sweep(
     from orchestrator.commands.sweep import FILES, run_sweep
     from orchestrator.studies.choice import parse_schemes
     from orchestrator.studies.grid import parse_vary
-    from orchestrator.studies.runner.parallel import workers_for
     from orchestrator.studies.sweep import USUAL_PLOTS, Sweep
     from orchestrator.studies.tables import print_sweep
+    from orchestrator.studies.workers import workers_for
 
     plots = list(dict.fromkeys(name.strip() for text in plot or USUAL_PLOTS for name in text.split(",")))
     with stray_output_to_stderr():
@@ -134,12 +134,12 @@ def robustness(
     scheduler: Scheduler = None,
 ) -> None:
     """Draw rate and floors against speed and against CSI error. Run it again to resume, or to add drops."""
-    from orchestrator.commands.robustness import FILES, run_robustness
+    from orchestrator.commands.sweep import ROBUSTNESS_FILES, run_robustness
     from orchestrator.studies.choice import parse_schemes
     from orchestrator.studies.robustness import FULL, KEYS, METRICS, QUICK
-    from orchestrator.studies.runner.parallel import workers_for
     from orchestrator.studies.sweep import Sweep
     from orchestrator.studies.tables import print_sweep
+    from orchestrator.studies.workers import workers_for
 
     with stray_output_to_stderr():
         plan, choice = QUICK if quick else FULL, parse_schemes(schemes or ())
@@ -147,7 +147,7 @@ def robustness(
         wanted = Sweep(plan.varied, choice.names, count, scenario, settings or (), seed, own=choice.own)
         summary = run_robustness(wanted, out, workers_for(workers, scheduler))
     print_sweep(summary, KEYS, METRICS)
-    print(f"Wrote {', '.join(FILES)} in {out}")
+    print(f"Wrote {', '.join(ROBUSTNESS_FILES)} in {out}")
 
 
 def reproduce(
@@ -160,7 +160,7 @@ def reproduce(
     """Make the paper's Figures 5 to 10, and test its claims."""
     from orchestrator.commands.reproduce import reproduce as reproduced
     from orchestrator.studies.reproduction.plan import FULL, QUICK
-    from orchestrator.studies.runner.parallel import workers_for
+    from orchestrator.studies.workers import workers_for
 
     with stray_output_to_stderr():
         reproduced(QUICK if quick else FULL, seed, out, workers_for(workers, scheduler))

@@ -26,7 +26,7 @@ def faults(
     from orchestrator.results.summary import print_summary
     from orchestrator.studies.faults.checks import check, play
     from orchestrator.studies.faults.schedules import make_schedule
-    from orchestrator.studies.runner.parallel import in_parallel
+    from orchestrator.studies.workers import in_parallel
 
     load_job(None, (), algorithm, None)
     seeds = range(seed, seed + schedules)

@@ -7,16 +7,14 @@ from orchestrator.files import csv_text, write_files
 from orchestrator.input import load_scenario
 from orchestrator.pictures.paper_report import FIGURES, paper_report
 from orchestrator.pictures.style import png_and_pdf
-from orchestrator.studies.reproduction.claim_tables import claims_markdown
-from orchestrator.studies.reproduction.claims import Finding
+from orchestrator.studies.journal import open_journal
+from orchestrator.studies.reproduction.claims import Finding, claims_markdown
 from orchestrator.studies.reproduction.data import figure_rows
-from orchestrator.studies.reproduction.figure_findings import figure_findings
+from orchestrator.studies.reproduction.findings import figure_findings, theory_findings
 from orchestrator.studies.reproduction.plan import Plan
-from orchestrator.studies.reproduction.theory_findings import theory_findings
 from orchestrator.studies.reproduction.trial import PaperStudy
-from orchestrator.studies.runner.journal import open_journal
-from orchestrator.studies.runner.parallel import Workers
 from orchestrator.studies.tables import rows_csv
+from orchestrator.studies.workers import Workers
 from orchestrator.version import __version__
 
 FILES = (

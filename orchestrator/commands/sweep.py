@@ -1,17 +1,19 @@
-"""`sweep`, from its options to the files in its folder."""
+"""`sweep` and `robustness`, from their options to the files in their folder."""
 
 from pathlib import Path
 
 from orchestrator.files import write_files
+from orchestrator.studies import robustness
+from orchestrator.studies.journal import open_journal
 from orchestrator.studies.metrics import DROP_COLUMNS, SUMMARY_COLUMNS, Row, check_metrics
-from orchestrator.studies.runner.journal import open_journal
-from orchestrator.studies.runner.parallel import Workers
 from orchestrator.studies.study import Study
 from orchestrator.studies.sweep import Sweep, identity_of, plan_study, tables_of
 from orchestrator.studies.tables import rows_csv
+from orchestrator.studies.workers import Workers
 
 TABLES = ("drops.csv", "summary.csv")
 FILES = (*TABLES, "sweep.png", "sweep.pdf")
+ROBUSTNESS_FILES = (*TABLES, "robustness.png", "robustness.pdf")
 
 
 def run_sweep(sweep: Sweep, out: Path | None, workers: Workers) -> list[Row]:
@@ -26,8 +28,8 @@ def run_sweep(sweep: Sweep, out: Path | None, workers: Workers) -> list[Row]:
         study.run(workers, journal)
         summary = write_tables(study, out)
 
+        from orchestrator.pictures.study_plots import sweep_plot
         from orchestrator.pictures.style import png_and_pdf
-        from orchestrator.pictures.sweep_plot import sweep_plot
 
         write_files(out, png_and_pdf("sweep", sweep_plot(summary, list(sweep.varied), sweep.plots)), inputs)
     return summary
@@ -39,4 +41,20 @@ def write_tables(study: Study, out: Path) -> list[Row]:
     keys = list(study.points[0].changes)
     texts = rows_csv(drops, [*keys, *DROP_COLUMNS]), rows_csv(summary, [*keys, *SUMMARY_COLUMNS])
     write_files(out, dict(zip(TABLES, texts, strict=True)), study.input_files())
+    return summary
+
+
+def run_robustness(sweep: Sweep, out: Path, workers: Workers) -> list[Row]:
+    """The folder is a sweep's, so it resumes, and the full plan keeps the drops of the quick one."""
+    study, centre = robustness.plan_robustness(sweep)
+    with open_journal(
+        out, robustness.identity_of(study, centre), ROBUSTNESS_FILES, study.input_files()
+    ) as journal:
+        study.run(workers, journal)
+        summary = write_tables(study, out)
+
+        from orchestrator.pictures.study_plots import robustness_plot
+        from orchestrator.pictures.style import png_and_pdf
+
+        write_files(out, png_and_pdf("robustness", robustness_plot(summary, centre)), study.input_files())
     return summary

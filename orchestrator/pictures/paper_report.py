@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from orchestrator.pictures import paper_figures, reference_figures
-from orchestrator.pictures.gain_grids import gain_grids
+from orchestrator.pictures import paper_figures
 from orchestrator.pictures.page import Html, image, page, section, table, tag
+from orchestrator.pictures.paper_figures import gain_grids
 from orchestrator.studies.metrics import Row
-from orchestrator.studies.reproduction.claim_tables import claim_table, verdict_table
-from orchestrator.studies.reproduction.claims import CLAIMS, Finding
+from orchestrator.studies.reproduction.claims import CLAIMS, Finding, claim_table, verdict_table
 
 
 class PaperFigure(NamedTuple):
@@ -30,7 +29,7 @@ FIGURES = {
     ),
     "fig6": PaperFigure(
         "Figure 6: D2D rate by distance",
-        reference_figures.d2d_rate,
+        paper_figures.d2d_rate,
         "The mean over all pairs, served or not. The paper gives no UE–UE path loss: on the left is this "
         "project's default, and on the right the paper's eq. 1. Only direct depends on it, and on "
         "its rules: above, it ignores the caps and protects only its partners; below, it keeps the caps and "
@@ -38,7 +37,7 @@ FIGURES = {
     ),
     "fig7": PaperFigure(
         "Figure 7: gain, and the upper bound",
-        reference_figures.gain_and_bound,
+        paper_figures.gain_and_bound,
         "Eq. 41 on the mean rates. A bound holds only for the sum rate, and only on the interference frozen "
         "from its scheme's allocation. A dotted line is the D2D gain of the time-shared allocation that "
         "reaches that bound; a real cell that sent so would have other interference.",
@@ -56,7 +55,7 @@ FIGURES = {
     ),
     "fig10": PaperFigure(
         "Figure 10: delay",
-        reference_figures.delay_ccdf,
+        paper_figures.delay_ccdf,
         "Eq. 40 from each pair's own rates, with both distances from 60 to 140 m. A pair with no rate waits "
         "for ever, so a curve levels off at their share. The axis ends by 10 s; the CSV has every delay.",
     ),
@@ -67,12 +66,12 @@ FIGURES = {
     ),
     "direct-power": PaperFigure(
         "Beyond the paper: the direct transmit power",
-        reference_figures.d2d_rate,
+        paper_figures.d2d_rate,
         "Figure 6 again, for several powers of a direct pair, which the paper does not state.",
     ),
     "crossover": PaperFigure(
         "Beyond the paper: the crossover distance",
-        reference_figures.crossover,
+        paper_figures.crossover,
         "Where the mean curves above last cross, by linear interpolation. Where they run close together, a "
         "small error in a rate moves the crossover far.",
     ),

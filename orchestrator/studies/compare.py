@@ -5,13 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from orchestrator.input.scenario.job import Job
-from orchestrator.studies.drops import drops_for, tell_of_own_drops
 from orchestrator.studies.intervals import summarise
 from orchestrator.studies.metrics import Row
 from orchestrator.studies.own_code.schemes import OwnScheme
-from orchestrator.studies.runner.parallel import Workers
 from orchestrator.studies.schemes import algorithms_behind, every_scheme
-from orchestrator.studies.study import Point, Study
+from orchestrator.studies.study import Point, Study, drops_for, tell_of_own_drops
+from orchestrator.studies.workers import Workers
 from orchestrator.version import __version__
 from orchestrator.world.held_cell import HeldCell
 

@@ -6,7 +6,7 @@ from typing import Any
 from orchestrator.errors import InputError
 from orchestrator.input import Scenario, changed
 from orchestrator.studies.grid import plain
-from orchestrator.studies.runner.identity import deciding_settings
+from orchestrator.studies.journal import deciding_settings
 from orchestrator.studies.schemes import BUILT_FOR_TIME
 from orchestrator.studies.study import Point, Study
 from orchestrator.studies.sweep import Sweep

@@ -9,13 +9,13 @@ from pathlib import Path
 
 from orchestrator.errors import InputError, SwarmError
 from orchestrator.input import ImpossibleGeometryError, Scenario
+from orchestrator.studies.journal import Journal, point_name
 from orchestrator.studies.measure import Task, measure
 from orchestrator.studies.metrics import IMPOSSIBLE, Row
 from orchestrator.studies.notices import check_files, say, warn_of_central
 from orchestrator.studies.own_code.schemes import OwnFunction, OwnScheme
-from orchestrator.studies.runner.journal import Journal, point_name
-from orchestrator.studies.runner.parallel import Workers, in_parallel
 from orchestrator.studies.schemes import bounded_by
+from orchestrator.studies.workers import Workers, in_parallel
 from orchestrator.world.held_cell import HeldCell, cell_of
 
 Changes = Mapping[str, object]
@@ -130,3 +130,35 @@ class Study:
                     Task(name, self.scenarios[name], self.seed, drop, missing, traces, self.own, self.held)
                 )
         return tasks
+
+
+def drops_for(scenario: Scenario, held: HeldCell | None, asked: int | None, usual: int) -> range:
+    """In a cell of the user's own, drops differ only in the CSI error and in the agents' own dither.
+
+    The error is worth averaging over unasked. The dither is not, and in a snapshot it only breaks ties.
+    """
+    if _is_drawn(scenario, held) or scenario.signalling.csi_error_db:
+        count = asked or usual
+    else:
+        count = (asked or 1) if scenario.in_time else 1
+    first = held.drop if held else 0  # so that its first drop is what `run` gives
+    return range(first, first + count)
+
+
+def tell_of_own_drops(
+    scenario: Scenario, held: HeldCell | None, drops: Iterable[range], asked: int | None
+) -> None:
+    if _is_drawn(scenario, held):
+        return
+    counts = set(map(len, drops))
+    if max(counts) > 1:
+        say(
+            "This cell has its own gains, so its drops differ only in the CSI error and the agents' dither. "
+            "The intervals say nothing of other cells."
+        )
+    if min(counts) < (asked or 1):
+        say("This cell has its own gains, so there is one drop of a snapshot without CSI error.")
+
+
+def _is_drawn(scenario: Scenario, held: HeldCell | None) -> bool:
+    return scenario.is_random and not held

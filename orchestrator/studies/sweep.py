@@ -10,13 +10,12 @@ from orchestrator.files import checksum
 from orchestrator.input import ImpossibleGeometryError, Scenario
 from orchestrator.input.scenario.job import Job
 from orchestrator.input.scenario.load import Overrides, by_key
-from orchestrator.studies.drops import drops_for, tell_of_own_drops
 from orchestrator.studies.grid import grid
 from orchestrator.studies.intervals import summarise
+from orchestrator.studies.journal import deciding_settings
 from orchestrator.studies.metrics import Row
 from orchestrator.studies.own_code.schemes import OwnScheme
-from orchestrator.studies.runner.identity import deciding_settings
-from orchestrator.studies.study import Changes, Point, Study
+from orchestrator.studies.study import Changes, Point, Study, drops_for, tell_of_own_drops
 from orchestrator.world.held_cell import Source, held_in, job_of
 
 USUAL_DROPS = 20

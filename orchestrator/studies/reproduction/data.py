@@ -6,8 +6,7 @@ from itertools import product
 
 from orchestrator.studies.intervals import Estimate, column, gain_percent, mean, ratio
 from orchestrator.studies.metrics import IMPOSSIBLE, ZERO_REFERENCE, Row
-from orchestrator.studies.reproduction.plan import Plan
-from orchestrator.studies.reproduction.readings import DELIVERED, REFERENCES, RELAYED, RUNS, Reference, Run
+from orchestrator.studies.reproduction.plan import DELIVERED, REFERENCES, RELAYED, RUNS, Plan, Reference, Run
 from orchestrator.studies.study import Point, Study
 
 TRAFFIC = ("air_messages", "air_bytes", "x2_messages", "x2_bytes")

@@ -6,17 +6,15 @@ from functools import cached_property
 from orchestrator.input import changed
 from orchestrator.studies.measure import Task, Trial
 from orchestrator.studies.metrics import Row
-from orchestrator.studies.reproduction.counts import comparisons, signalling
-from orchestrator.studies.reproduction.frozen import frozen
 from orchestrator.studies.reproduction.mode_choice import choice_row
-from orchestrator.studies.reproduction.readings import (
+from orchestrator.studies.reproduction.plan import (
     AS_PRINTED,
     AS_PRINTED_ON_FROZEN,
     ASSUMED,
     PATH_LOSSES,
     PRINTED,
 )
-from orchestrator.studies.reproduction.theorems import theorem_row
+from orchestrator.studies.reproduction.theorems import comparisons, frozen, signalling, theorem_row
 from orchestrator.studies.study import Study
 from orchestrator.world.build import build_cell
 

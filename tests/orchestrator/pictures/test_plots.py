@@ -1,10 +1,10 @@
 import matplotlib as mpl
 import numpy as np
 
-from orchestrator.pictures.gain_grids import gain_grids
+from orchestrator.pictures.paper_figures import gain_grids
+from orchestrator.pictures.study_plots import sweep_plot
 from orchestrator.pictures.style import look, rendered
-from orchestrator.pictures.sweep_plot import sweep_plot
-from orchestrator.studies.reproduction.readings import REFERENCES, RUNS
+from orchestrator.studies.reproduction.plan import REFERENCES, RUNS
 
 
 def line(value, rate_bps, note=None):

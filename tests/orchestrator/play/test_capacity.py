@@ -8,7 +8,7 @@ import pytest
 
 import orchestrator
 from orchestrator.play.swarm import capacity, cgroups
-from orchestrator.studies.runner.parallel import Workers, in_parallel
+from orchestrator.studies.workers import Workers, in_parallel
 
 MIB = 2**20
 V2 = "0::/slurm/job/step", "30 1 0:26 / {root} rw,nosuid shared:4 - cgroup2 cgroup2 rw"

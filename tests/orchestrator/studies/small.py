@@ -5,8 +5,8 @@ import json
 
 from orchestrator.commands.sweep import run_sweep
 from orchestrator.studies.grid import parse_vary
-from orchestrator.studies.runner.parallel import Workers
 from orchestrator.studies.sweep import Sweep
+from orchestrator.studies.workers import Workers
 
 SETTINGS = (
     *("layout.relays=2", "layout.cellular_per_relay=2", "layout.d2d_per_relay=1"),

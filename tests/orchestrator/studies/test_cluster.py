@@ -9,8 +9,8 @@ import sys
 import pytest
 
 from orchestrator.errors import InputError
-from orchestrator.studies.runner import cluster
-from orchestrator.studies.runner.parallel import Workers, in_parallel
+from orchestrator.studies import workers
+from orchestrator.studies.workers import Workers, in_parallel
 from tests.helpers import wait_until
 from tests.orchestrator.studies.small import (
     COMMAND_LINE,
@@ -130,7 +130,7 @@ def test_a_link_that_breaks_while_sending_gives_one_error_and_none_of_dasks_log(
 
 
 def test_an_address_where_nobody_listens_is_bad_input(monkeypatch):
-    monkeypatch.setattr(cluster, "_CONNECT_S", 0.2)
+    monkeypatch.setattr(workers, "_CONNECT_S", 0.2)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="no Dask scheduler answers"):

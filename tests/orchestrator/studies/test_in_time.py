@@ -9,13 +9,13 @@ import pytest
 
 import orchestrator
 from orchestrator import baselines
-from orchestrator.commands.robustness import run_robustness
+from orchestrator.commands.sweep import run_robustness
 from orchestrator.errors import InputError
 from orchestrator.input import load_scenario
 from orchestrator.input.scenario.job import load_job
 from orchestrator.input.scenario.load import by_key
 from orchestrator.pictures import style
-from orchestrator.pictures.robustness_plot import robustness_plot
+from orchestrator.pictures.study_plots import robustness_plot
 from orchestrator.results.simulate import simulate
 from orchestrator.studies.compare import compare
 from orchestrator.studies.robustness import ERROR, SPEED, plan_robustness

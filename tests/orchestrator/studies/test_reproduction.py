@@ -13,11 +13,9 @@ from orchestrator.input import changed, load_scenario
 from orchestrator.input.scenario.job import Job
 from orchestrator.results.simulate import simulate
 from orchestrator.studies.measure import Task, measure
-from orchestrator.studies.reproduction.claim_tables import hangs_on
-from orchestrator.studies.reproduction.claims import CLAIMS, FAILS, HOLDS, UNCLEAR, verdict
+from orchestrator.studies.reproduction.claims import CLAIMS, FAILS, HOLDS, UNCLEAR, hangs_on, verdict
 from orchestrator.studies.reproduction.data import crossover_m
-from orchestrator.studies.reproduction.plan import FULL, QUICK
-from orchestrator.studies.reproduction.readings import FULL_POWER_DBM, PATH_LOSSES
+from orchestrator.studies.reproduction.plan import FULL, FULL_POWER_DBM, PATH_LOSSES, QUICK
 from orchestrator.world.build import build_cell
 from tests.orchestrator.studies.small import (
     ONE_PROCESS,

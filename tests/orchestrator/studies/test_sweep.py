@@ -7,7 +7,7 @@ import pytest
 import orchestrator
 from orchestrator.errors import InputError
 from orchestrator.pictures import style
-from orchestrator.studies.runner.journal import open_journal
+from orchestrator.studies.journal import open_journal
 from tests.helpers import ROOT
 from tests.orchestrator.studies.small import (
     SETTINGS,

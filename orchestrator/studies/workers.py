@@ -1,20 +1,22 @@
 """Independent pieces of work, on this machine's cores or on a Dask cluster, with progress on stderr."""
 
+import logging
 import os
 import signal
 import sys
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import timedelta
+from importlib import import_module
 from itertools import islice
 from multiprocessing import get_context
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
@@ -22,7 +24,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemaining
 from orchestrator.errors import InputError, SwarmError
 from orchestrator.interrupts import interrupts_held
 from orchestrator.play.swarm import capacity
-from orchestrator.studies.runner.cluster import Item, Value, on_cluster
+from orchestrator.version import __version__
 
 _LOG_EVERY_S = 15.0
 _UNDER_WAY_PER_WORKER = 3
@@ -30,6 +32,12 @@ _BYTES_PER_WORKER = 150 * 2**20
 _THREADS_PER_WORKER = 3  # its own, its watch on the parent, and a solver's
 _POOL_THREADS = 5
 _BLAS_THREADS = "OPENBLAS_NUM_THREADS"
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+_CONNECT_S = 10
+_LEAST_UNDER_WAY = 512  # enough for workers that join later
+# Dask gives each of these a level of its own. Its other loggers follow the first.
+_DASK_LOGGERS = ("distributed", "distributed.client", "distributed.gc", "tornado.application")
 
 
 @dataclass(frozen=True)
@@ -149,3 +157,65 @@ def _progress(total: int) -> Iterator[Callable[[], None]]:
             yield lambda: bar.advance(task)
     else:
         yield log
+
+
+def on_cluster(
+    work: Callable[[Item], Value], items: Sequence[Item], address: str
+) -> Generator[tuple[Item, Value], None, None]:
+    try:
+        distributed = import_module("distributed")
+    except ImportError:
+        raise InputError("--scheduler needs Dask. Install it: pip install 'd2d-swarm[dask]'.") from None
+    for name in _DASK_LOGGERS:  # they log, with tracebacks, what is reported below in one line
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    try:
+        distributed.comm.get_address_host_port(address)  # Client hangs on a malformed one
+        client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"--scheduler {address}: no Dask scheduler answers there ({error}). "
+            "Give the address that `dask scheduler` prints."
+        ) from None
+    with client:
+        try:
+            _check_workers(client, address)
+            yield from _spread(client, distributed.as_completed(loop=client.loop), work, items)
+        except distributed.KilledWorker:
+            raise SwarmError("One drop killed several Dask workers in turn. Give them more memory.") from None
+        except Exception as error:
+            if client.status == "running" and not isinstance(error, CancelledError | OSError):
+                raise
+            raise SwarmError(f"The Dask scheduler at {address} was lost. Start it again.") from None
+
+
+def _check_workers(client: Any, address: str) -> None:
+    if not client.nthreads():
+        print(f"Waiting for a worker to join {address}.", file=sys.stderr)
+        client.wait_for_workers(1)
+
+    def installed() -> str:  # nested, so that it travels whole to a worker that lacks the package
+        try:
+            return str(__import__("orchestrator").__version__)
+        except (ImportError, AttributeError):
+            return "no version"
+
+    for worker, version in client.run(installed, on_error="ignore").items():
+        if version != __version__:
+            raise InputError(f"The Dask worker {worker} has {version} of d2d-swarm. Install {__version__}.")
+
+
+def _spread(
+    client: Any, finished: Any, work: Callable[[Item], Value], items: Sequence[Item]
+) -> Generator[tuple[Item, Value], None, None]:
+    """Only so many items are under way, so that a long list does not swamp the scheduler."""
+    waiting, running = iter(items), dict[Any, Item]()
+    room = max(_LEAST_UNDER_WAY, 4 * sum(client.nthreads().values()))
+    while True:
+        for item in islice(waiting, room - len(running)):
+            future = client.submit(work, item, pure=False)
+            running[future] = item
+            finished.add(future)
+        if not running:
+            return
+        for future in finished.next_batch():
+            yield running.pop(future), future.result()

@@ -20,8 +20,7 @@ class Rows(list[Row]):
         return {metric: self._figure([metric]) for metric in metrics or USUAL_PLOTS} if self else {}
 
     def _figure(self, metrics: list[str]) -> "Figure":
-        from orchestrator.pictures.comparison_plot import comparison_plot
-        from orchestrator.pictures.sweep_plot import sweep_plot
+        from orchestrator.pictures.study_plots import comparison_plot, sweep_plot
 
         keys = varied_keys(self)
         return sweep_plot(self, keys, metrics) if keys else comparison_plot(self, metrics)

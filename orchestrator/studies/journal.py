@@ -5,21 +5,27 @@ docs/experiments.md describes the format. Every later release must read it.
 
 import json
 import os
+import re
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from orchestrator.errors import InputError
 from orchestrator.files import check_writable, write_files
+from orchestrator.input import Scenario
+from orchestrator.input.complaints import shown
+from orchestrator.input.scenario.model import algorithm_of, section_of
 from orchestrator.studies.metrics import Row
 from orchestrator.studies.notices import say
-from orchestrator.studies.runner.identity import difference
+from orchestrator.studies.schemes import algorithms_behind
 from orchestrator.version import __version__
 
 FORMAT = 1
 MANIFEST, JOURNAL = "sweep.json", "journal.jsonl"
+_UNKNOWN = object()
 
 
 def point_name(changes: Mapping[str, object]) -> str:
@@ -142,3 +148,47 @@ def _lock(file: BinaryIO, folder: Path) -> None:
         raise InputError(f"Another sweep is running in {folder}. Wait, or give another --out.") from None
     except OSError as error:
         raise InputError(f"{folder}: cannot lock it ({error.strerror}). Give --out a local disk.") from None
+
+
+def deciding_settings(scenario: Scenario, schemes: Sequence[str]) -> dict[str, Any]:
+    """All that these schemes read. Files count by their content, so a study may move with them."""
+    settings = {name: keys for name, keys in scenario.settings().items() if name in Scenario.model_fields}
+    settings |= {section_of(name): asdict(scenario.options(name)) for name in algorithms_behind(schemes)}
+    settings["channel"] |= {"gains": None, "nodes": None}
+    return settings
+
+
+def difference(recorded: Mapping[str, Any], wanted: Mapping[str, Any]) -> str | None:
+    """The first, in words.
+
+    A setting that one side does not list has its default there, since that is what a release does that
+    does not know the setting. One that this release does not know matters only if a later one recorded it.
+    """
+    plain = Scenario()
+    sections = wanted.get("settings", {}).keys() - Scenario.model_fields.keys()
+    usual = plain.model_dump(mode="json") | {
+        name: asdict(plain.options(algorithm_of(name))) for name in sections
+    }
+    wanted, usual = json.loads(json.dumps([wanted, {"settings": usual}]))
+    is_later = _numbers(recorded.get("version")) > _numbers(__version__)
+    return _first({key: recorded[key] for key in wanted if key in recorded}, wanted, usual, is_later)
+
+
+def _first(recorded: object, wanted: object, usual: object, is_later: bool, place: str = "") -> str | None:
+    name = place.removeprefix(".").removeprefix("settings.")
+    if isinstance(recorded, dict) and isinstance(wanted, dict):
+        for key in wanted | recorded:
+            default = usual.get(key, _UNKNOWN) if isinstance(usual, dict) else _UNKNOWN
+            sides = recorded.get(key, default), wanted.get(key, default)
+            if found := _first(*sides, default, is_later, f"{place}.{key}"):
+                return found
+        return None
+    if wanted is _UNKNOWN and is_later:
+        return f"a later version set {name} there, which this one does not know"
+    if recorded == wanted or _UNKNOWN in (recorded, wanted):
+        return None
+    return f"there {name} is {shown(recorded)}, and here {shown(wanted)}"
+
+
+def _numbers(version: object) -> list[int]:
+    return [int(number) for number in re.findall(r"\d{1,9}", str(version))[:3]]
