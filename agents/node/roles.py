@@ -1,9 +1,19 @@
-"""The node that a configuration calls for."""
+"""What a UE and a relay do in a round, around their algorithm."""
 
-from agents.node.base import Node
-from agents.node.relay import RelayNode
-from agents.node.ue import UeNode
+import numpy as np
+
+from agents.node.membership import NO_RELAY, RelayMembers, UeMembers
+from agents.node.node import Node
+from agents.radio import Floats
+from agents.radio.grants import IDLE, Grants, within_limits
+from agents.round.agent import Program
 from agents.round.configuration import Configuration, RelayConfiguration, UeConfiguration
+from agents.round.relay import Relay
+from agents.round.ue import Ue
+from protocol.control import RelayMeasurement, RelayReport, UeMeasurement, UeReport
+from protocol.delivery import PRESENT, Peer
+
+_NO_GRANT = np.empty(0)
 
 
 def role_of(configuration: Configuration) -> str:
@@ -15,3 +25,89 @@ def make_node(name: str, configuration: Configuration) -> Node:
         return RelayNode(name, configuration)
     assert isinstance(configuration, UeConfiguration)
     return UeNode(name, configuration)
+
+
+class UeNode(Node):
+    """It answers its relay until the grant comes."""
+
+    members: UeMembers
+
+    def __init__(self, name: str, configuration: UeConfiguration) -> None:
+        relays = configuration.relays
+        numbers = {relay: number for number, relay in enumerate(relays)}
+        numbers[name] = len(relays) + configuration.number
+        super().__init__(name, configuration, numbers, dict.fromkeys(relays, "uplink"))
+        self.members = UeMembers(self._wiring, configuration)
+
+    def _take_part(self, measurement: UeMeasurement) -> Program[UeReport]:
+        endpoint, serving, power_w = self.endpoint, self.members.relay, _NO_GRANT
+        if serving != NO_RELAY:
+            relay = endpoint.peers[self.configuration.relays[serving]]
+            power_w = yield from self._be_served(Ue(self._state, measurement, endpoint, serving), relay)
+        endpoint.close()
+        clock_us = yield from self.members.choose_relay(measurement)
+        return UeReport(*self._common_report(), clock_us, serving, self.members.relay, power_w)
+
+    def _be_served(self, ue: Ue, relay: Peer) -> Program[Floats]:
+        endpoint, algorithm = self.endpoint, self.algorithm
+        answer = algorithm.ue(ue)
+        endpoint.send(relay, algorithm.report(ue))
+        while True:
+            yield (relay,)
+            if relay.presence is not PRESENT:
+                return _NO_GRANT
+            envelope = endpoint.read(relay)
+            endpoint.iteration, message = envelope.iteration, envelope.message
+            if (power_w := algorithm.read_grant(ue, message)) is not None:
+                return power_w
+            for reply in answer(message):
+                endpoint.iteration += reply.opens_iteration
+                endpoint.send(relay, reply)
+
+
+class RelayNode(Node):
+    """It runs its algorithm, and grants what the limits allow."""
+
+    members: RelayMembers
+
+    def __init__(self, name: str, configuration: RelayConfiguration) -> None:
+        relays, ues = configuration.relays, configuration.ues
+        others = [other for other in relays if other != name]
+        numbers = {member: number for number, member in enumerate([*relays, *ues])}
+        links = dict.fromkeys(ues, "downlink") | dict.fromkeys(others, "x2")
+        super().__init__(name, configuration, numbers, links)
+        self.members = RelayMembers(self._wiring, others, self.algorithm.uses_x2)
+        self._ue_numbers = {ue: number for number, ue in enumerate(ues)}
+
+    def _take_part(self, measurement: RelayMeasurement) -> Program[RelayReport]:
+        endpoint = self.endpoint
+        self.members.seek_partners()
+        ues = sorted((self._ue_numbers[name], name) for name in endpoint.peers if name in self._ue_numbers)
+        relay = Relay(self._state, measurement, endpoint, dict(ues))
+        grants = yield from self._allocate(relay)
+        endpoint.close()
+        yield from self.members.await_partners()
+        numbers = relay.ue_numbers
+        return RelayReport(
+            *self._common_report(),
+            converged=grants.converged,
+            holders=[IDLE if ue == IDLE else numbers[ue] for ue in grants.holder.tolist()],
+            ue_power_w=grants.ue_power_w,
+            relay_power_w=grants.relay_power_w,
+            direct_rbs=[] if grants.direct is None else np.flatnonzero(grants.direct).tolist(),
+            unadmitted=[numbers[ue] for ue in grants.unadmitted],
+            believed_rate_bps=relay.believed_trace_bps(),
+        )
+
+    def _allocate(self, relay: Relay) -> Program[Grants]:
+        if not self.endpoint.peers:
+            nothing = np.zeros(relay.radio.resource_blocks)
+            return Grants(np.full(len(nothing), IDLE), nothing, nothing)
+        relay.flows = yield from self.algorithm.learn(relay)
+        wanted = yield from self.algorithm.relay(relay)
+        live_ues, alive = relay.live_ues, np.zeros(len(relay.ue_numbers), dtype=np.bool_)
+        alive[live_ues] = True
+        grants = within_limits(wanted, relay.radio, relay.flows, relay.cap_w, alive)
+        for ue in live_ues:
+            relay.tell(ue, self.algorithm.grant(relay, grants, ue))
+        return grants

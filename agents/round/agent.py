@@ -12,8 +12,7 @@ import numpy as np
 
 from agents.round.configuration import Configuration
 from protocol.control import Measurement
-from protocol.delivery import Endpoint
-from protocol.peers import Peer
+from protocol.delivery import Endpoint, Peer
 
 T = TypeVar("T")
 # A program yields the peers that it awaits, and goes on once each has spoken or is gone.
@@ -22,8 +21,8 @@ Program: TypeAlias = Generator[Iterable[Peer] | None, None, T]
 
 
 @dataclass(eq=False)
-class Heritage:
-    """What a node hands on from each of its agents to the next."""
+class NodeState:
+    """What lasts from one of a node's agents to the next."""
 
     name: str
     configuration: Configuration
@@ -36,19 +35,19 @@ class Heritage:
 
 
 class Agent:
-    def __init__(self, heritage: Heritage, measurement: Measurement, endpoint: Endpoint) -> None:
-        self.name = heritage.name
-        self.radio = heritage.configuration.radio
-        self.timing = heritage.configuration.timing
-        self.relay_count = len(heritage.configuration.relays)
-        self.options = heritage.options
-        self.memory = heritage.memory
+    def __init__(self, state: NodeState, measurement: Measurement, endpoint: Endpoint) -> None:
+        self.name = state.name
+        self.radio = state.configuration.radio
+        self.timing = state.configuration.timing
+        self.relay_count = len(state.configuration.relays)
+        self.options = state.options
+        self.memory = state.memory
         self.round = measurement.round
         self.start_ms = measurement.start_ms
         self.endpoint = endpoint
-        self._heritage = heritage
+        self._state = state
 
     @cached_property
     def random(self) -> np.random.Generator:
         """This node's own seeded stream, which goes on from round to round."""
-        return self._heritage.random
+        return self._state.random

@@ -11,10 +11,9 @@ import numpy as np
 
 from agents.radio import Floats
 from agents.radio.flows import Flows
-from agents.round.agent import Agent, Heritage, Program
+from agents.round.agent import Agent, NodeState, Program
 from protocol.control import RelayMeasurement
-from protocol.delivery import Endpoint
-from protocol.peers import PRESENT, Peer, Presence
+from protocol.delivery import PRESENT, Endpoint, Peer, Presence
 from protocol.schema import Message
 
 M = TypeVar("M", bound=Message)
@@ -24,11 +23,11 @@ class Relay(Agent):
     flows: Flows  # set before the algorithm's program starts
 
     def __init__(
-        self, heritage: Heritage, measurement: RelayMeasurement, endpoint: Endpoint, ues: Mapping[int, str]
+        self, state: NodeState, measurement: RelayMeasurement, endpoint: Endpoint, ues: Mapping[int, str]
     ) -> None:
         """`ues` are its UEs' ids, by their number in the cell."""
-        super().__init__(heritage, measurement, endpoint)
-        relays, peers = heritage.configuration.relays, endpoint.peers
+        super().__init__(state, measurement, endpoint)
+        relays, peers = state.configuration.relays, endpoint.peers
         self.index = relays.index(self.name)
         self.ue_numbers = list(ues)
         self.enb_gain = measurement.enb_gain  # (N,)

@@ -1,6 +1,6 @@
 """The UE in one round: what it has measured. F flows, L relays, N RBs; gains are linear."""
 
-from agents.round.agent import Agent, Heritage
+from agents.round.agent import Agent, NodeState
 from agents.round.configuration import UeConfiguration
 from protocol.control import UeMeasurement
 from protocol.delivery import Endpoint
@@ -8,12 +8,12 @@ from protocol.delivery import Endpoint
 
 class Ue(Agent):
     def __init__(
-        self, heritage: Heritage, measurement: UeMeasurement, endpoint: Endpoint, relay_index: int
+        self, state: NodeState, measurement: UeMeasurement, endpoint: Endpoint, relay_index: int
     ) -> None:
-        super().__init__(heritage, measurement, endpoint)
-        assert isinstance(heritage.configuration, UeConfiguration)
-        self.number = heritage.configuration.number
-        self.required_bps = heritage.configuration.required_bps
+        super().__init__(state, measurement, endpoint)
+        assert isinstance(state.configuration, UeConfiguration)
+        self.number = state.configuration.number
+        self.required_bps = state.configuration.required_bps
         self.relay_index = relay_index
         self.backlog_bits = measurement.backlog_bits
         self.uplink_gain = measurement.uplink_gain.reshape(self.relay_count, -1)  # (L, N)

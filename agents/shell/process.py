@@ -11,9 +11,8 @@ import zmq
 
 from agents.algorithms.catalog import UnknownAlgorithmError
 from agents.algorithms.own_code import is_reference, parts
-from agents.node.base import Node
-from agents.node.roles import make_node
-from agents.node.ue import UeNode
+from agents.node.node import Node
+from agents.node.roles import UeNode, make_node
 from agents.round.configuration import Configuration
 from agents.shell.control_line import ControlLine, ReleasedError
 from agents.shell.dial import PeerError
@@ -127,11 +126,13 @@ def _made_node(post: Post, configuration: Configuration) -> Node:
 
 def _join(node: Node, control: ControlLine, switchboard: Switchboard, wait_s: float) -> None:
     """Take the first membership, and reach the relays in it."""
-    relays = node.heritage.configuration.relays
-    node.unreachable = {relay for relay in relays if not switchboard.has_key_of(relay)}
+    relays = node.configuration.relays
+    node.members.unreachable = {relay for relay in relays if not switchboard.has_key_of(relay)}
     node.join(control.expect(Membership))
     switchboard.note_addresses(control.expect(Directory).addresses)
-    switchboard.reach([relay for relay in relays if relay in node.members], wait_s, lambda: control.poll(0))
+    switchboard.reach(
+        [relay for relay in relays if relay in node.members.names], wait_s, lambda: control.poll(0)
+    )
 
 
 def _serve(node: Node, pump: Pump, switchboard: Switchboard, control: ControlLine, log: Log) -> None:

@@ -3,7 +3,7 @@
 from functools import partial
 from time import monotonic
 
-from agents.node.base import Node
+from agents.node.node import Node
 from agents.shell.keeper import Keeper
 from agents.shell.switchboard import Switchboard
 from protocol.control import Measurement

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from agents.node.base import Node
+from agents.node.node import Node
 from agents.node.roles import make_node
 from orchestrator.errors import SwarmError
 from orchestrator.play.briefing import NEWCOMER, Briefing

@@ -6,19 +6,21 @@ import numpy as np
 import pytest
 
 from protocol.codec import Codec
-from protocol.delivery import WINDOW, Endpoint, Wiring
-from protocol.messages import SHARED_MESSAGES, Attach, Psi
+from protocol.delivery import WINDOW, Endpoint, Presence, Wiring
+from protocol.messages import SHARED_MESSAGES, Psi
 from protocol.network import Network
-from protocol.peers import Presence
 from protocol.traffic import Traffic, TrafficSum
 
 NETWORK = Network(loss=0.0, delay_s=0.0, lost_after_s=10.0, agents=2)
 
 
-def endpoint(name, other, link, is_peer=True, stopped=False):
+def wiring(name, other, link):
     codec = Codec(name, 1, SHARED_MESSAGES, N=1, L=1)
-    wiring = Wiring(codec, NETWORK, {other: link}, {link: 1000}, 50_000, Traffic())
-    return Endpoint(wiring, 0, [other] * is_peer, stopped)
+    return Wiring(codec, NETWORK, {other: link}, {link: 1000}, 50_000, Traffic())
+
+
+def endpoint(name, other, link):
+    return Endpoint(wiring(name, other, link), 0, [other])
 
 
 class Pair:
@@ -52,12 +54,13 @@ def taken(endpoint):
 
 def deliver(frames, endpoint):
     for data in frames:
-        endpoint.accept(endpoint.codec.decode(data))
+        envelope = endpoint.codec.decode(data)
+        endpoint.accept(endpoint.peers[envelope.sender], envelope)
 
 
 def counts(endpoint):
     total = TrafficSum()
-    total.add_taken(deepcopy(endpoint._wiring.traffic).take())
+    total.add_taken(deepcopy(endpoint.traffic).take())
     return {(row.phase, row.type): row.messages for row in total.rows()}
 
 
@@ -121,10 +124,9 @@ def test_a_finished_peer_hands_over_its_last_message_and_is_then_gone_without_bl
     assert (pair.awaited.presence, pair.relay.clock_us) == (Presence.FINISHED, 1000)
 
 
-def test_the_buffer_is_bounded_and_strangers_are_counted(pair):
+def test_the_buffer_is_bounded(pair):
     deliver(pair.send(*range(WINDOW + 5))[1:], pair.relay)
-    deliver([Codec("eve", 1, SHARED_MESSAGES, N=1, L=1).encode(Psi(np.ones(1)), seq=1)], pair.relay)
-    assert pair.relay.codec.dropped == {"stale": 5, "stranger": 1}
+    assert pair.relay.codec.dropped == {"stale": 5}
 
 
 def test_the_clock_follows_the_longest_chain_and_a_repeat_takes_no_model_time(pair):
@@ -136,29 +138,3 @@ def test_the_clock_follows_the_longest_chain_and_a_repeat_takes_no_model_time(pa
     pair.relay.clock_us = 20_000
     deliver(pair.send(2), pair.relay)
     assert (pair.read(), pair.relay.clock_us) == ([2], 20_000)
-
-
-def test_a_stop_shows_only_to_a_waiter_and_costs_it_one_timeout(pair):
-    stopped = endpoint("ue", "relay", "uplink", is_peer=False, stopped=True)
-    stopped.turn_away("relay")
-    deliver(taken(stopped), pair.relay)
-    assert pair.awaited.presence is Presence.PRESENT
-    for _ in range(2):
-        assert not pair.relay.is_awaited(pair.awaited)
-        pair.relay.end_wait()
-    assert (pair.awaited.presence, pair.relay.clock_us, counts(stopped)) == (Presence.STOPPED, 50_000, {})
-
-
-def test_a_request_survives_loss_both_ways_and_counts_once():
-    ue, relay = endpoint("ue", "relay", "uplink", False), endpoint("relay", "ue", "downlink", False)
-    asked = ue.ask("relay", Attach())
-    taken(ue)
-    ue.chase([asked])
-    for answer_arrives in (False, True):
-        ue.chase([asked])
-        deliver(taken(ue), relay)
-        deliver(taken(relay) * answer_arrives * 2, ue)
-        assert ue.is_awaited(asked) != answer_arrives
-    ue.read(asked)
-    assert counts(ue) == {("attach", "attach"): 1, ("attach", "accept"): 1, ("recovery", "repeat"): 2}
-    assert (ue.clock_us, ue.totals, relay.totals, list(relay.requests)) == (2000, (1, 1), (1, 1), ["ue"])

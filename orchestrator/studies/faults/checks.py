@@ -104,7 +104,7 @@ def _not_healed(result: Result, witness: Witness) -> Iterator[str]:
         node = witness.nodes[name]
         if relays and isinstance(report, UeReport) and not report.ue_power_w.size:
             yield f"the faults have ended, yet no relay answers {name}"
-        if name in relays and node.algorithm.uses_x2 and not relays - {name} <= node.members:
+        if name in relays and node.algorithm.uses_x2 and not relays - {name} <= node.members.names:
             yield f"the faults have ended, yet {name} does not deal with every relay"
 
 

@@ -3,9 +3,9 @@ from collections import Counter
 
 import pytest
 
-from agents.node import relay as relay_node
-from agents.node.base import Node
-from agents.node.ue import UeNode
+from agents.node import roles
+from agents.node.membership import RelayMembers, UeMembers
+from agents.node.node import Node
 from orchestrator.play.faults import Faults, Partition
 from orchestrator.studies.faults.checks import check, play
 from orchestrator.studies.faults.schedules import Schedule, make_schedule
@@ -36,7 +36,7 @@ def test_a_replay_is_the_same_in_another_process():
 
 def test_it_catches_a_relay_that_passes_its_limits(monkeypatch):
     monkeypatch.setattr(
-        relay_node,
+        roles,
         "within_limits",
         lambda wanted, *_: dataclasses.replace(wanted, ue_power_w=wanted.ue_power_w * 1e9),
     )
@@ -63,7 +63,7 @@ def test_parted_relays_find_each_other_even_when_rounds_are_shorter_than_a_knock
         Schedule(0, "online", settings, {"network.delay_ms": 30, "network.lost_after_s": 0.1}, faults)
     )
     assert any(report.given_up for report in witness.rounds[0].values())
-    assert witness.nodes["relay-0"].members == {"relay-1"}
+    assert witness.nodes["relay-0"].members.names == {"relay-1"}
 
 
 def is_caught(words):
@@ -71,12 +71,12 @@ def is_caught(words):
 
 
 def test_it_catches_relays_that_never_look_for_each_other_again(monkeypatch):
-    monkeypatch.setattr(Endpoint, "knock", lambda *_: None)
+    monkeypatch.setattr(RelayMembers, "_knock", lambda *_: None)
     assert is_caught("does not deal with every relay")
 
 
 def test_it_catches_a_ue_that_never_attaches(monkeypatch):
-    monkeypatch.setattr(UeNode, "_attach", lambda *_: iter(()))
+    monkeypatch.setattr(UeMembers, "_attach", lambda *_: iter(()))
     assert is_caught("no relay answers")
 
 

@@ -9,27 +9,29 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from agents.algorithms.catalog import load_algorithm
-from agents.round.agent import Heritage, Program
+from agents.node.membership import REQUESTS, Members
+from agents.round.agent import NodeState, Program
 from agents.round.configuration import Configuration
 from protocol.codec import Codec, Envelope
 from protocol.control import Counts, Halt, Measurement, Membership, Report
-from protocol.delivery import Endpoint, Wiring
+from protocol.delivery import PRESENT, Endpoint, Peer, Wiring
 from protocol.messages import SHARED_MESSAGES, Probe, Status
 from protocol.network import Impairment, Parcel
-from protocol.peers import PRESENT, Peer
 from protocol.traffic import RECOVERY, Traffic
 
 _MOST_EARLY = 2**16
 
 
 class Node:
+    members: Members  # made by its role
+
     def __init__(
         self, name: str, configuration: Configuration, numbers: Mapping[str, int], links: Mapping[str, str]
     ) -> None:
         """`numbers` stand for ids on the wire. `links` has everyone who could be a peer."""
-        self.name, self.network = name, configuration.network
+        self.name, self.configuration, self.network = name, configuration, configuration.network
         self.algorithm = load_algorithm(configuration.algorithm)
-        self.heritage = Heritage(name, configuration, self.algorithm.options(**configuration.options))
+        self._state = NodeState(name, configuration, self.algorithm.options(**configuration.options))
         kinds = SHARED_MESSAGES + self.algorithm.messages
         sizes = {"N": configuration.radio.resource_blocks, "L": len(configuration.relays)}
         self.codec = Codec(name, configuration.run, kinds, numbers, **sizes)
@@ -40,42 +42,28 @@ class Node:
             self.codec, self.network, links, latency_us, _whole_us(timing.timeout_ms), Traffic()
         )
         self.endpoint = Endpoint(self._wiring, -1, ())
-        self.members: set[str] = set()  # its peers in the round to come, or under way
-        self.unreachable: set[str] = set()  # those that it has no key for
         self.done = True  # it still answers, since its last message may be lost
         self.deadline_s = math.inf
         impaired = self.network.loss or self.network.delay_s
         self._impairment = Impairment(self.network, configuration.random_seed) if impaired else None
-        self._former: set[str] = set()  # its peers before a stop, who may not have noticed
         self._early: list[Envelope] = []
         self._report: Report | None = None
         self._awaited: dict[Peer, None] = {}  # an ordered set, so that a simulation replays exactly
-        self._paused, self._between_rounds = False, True
+        self._paused = False
         self._next_chase_s = math.inf
         self._sent = self._received = 0  # not yet reported, less this round's totals
 
     def join(self, membership: Membership) -> None:
         """Begin a life: at the run's start, or after a stop."""
-        self._end_round()
-        self._former |= self.members
-        self.members = set(membership.peers) & self._wiring.links.keys()
-        self.heritage.memory = {}
-        self._begin_life(membership.is_newcomer)
+        self.members.join(membership)
+        self._state.memory = {}
 
     def begin(self, measurement: Measurement, now_s: float) -> list[Parcel]:
-        self._end_round()
-        if stopped := isinstance(measurement, Halt):
-            self._former |= self.members
-            self.members = set()
-        sent, received = self.endpoint.totals
+        sent, received = self.members.totals
         self._sent, self._received = self._sent + sent, self._received + received
-        self.endpoint = Endpoint(self._wiring, measurement.round, sorted(self.members), stopped)
-        self.endpoint.now_s = now_s
-        for name in sorted(self._former - self.members):
-            self.endpoint.turn_away(name)
-        if not stopped:
-            self._former.clear()
-        self.done = self._between_rounds = False
+        stopped = isinstance(measurement, Halt)
+        self.endpoint = self.members.begin_round(measurement.round, stopped)
+        self.endpoint.now_s, self.done = now_s, False
         self._next_chase_s = now_s + self.network.probe_interval_s
         self._program = self._halt() if stopped else self._take_part(measurement)
         early, self._early = self._early, []
@@ -89,10 +77,16 @@ class Node:
         endpoint.now_s = now_s
         if envelope.round != endpoint.round:
             self._set_aside(envelope)
-        elif (peer := endpoint.accept(envelope)) is None:
+        elif (peer := endpoint.peers.get(envelope.sender)) is None or type(envelope.message) in REQUESTS:
+            self.members.accept(envelope)
             self._review_waits()
-        elif peer in self._awaited and peer.read + 1 in peer.arrived:
-            del self._awaited[peer]
+        else:
+            endpoint.accept(peer, envelope)
+            if type(envelope.message) is Status:
+                self.members.accept(envelope)
+                self._review_waits()
+            elif peer in self._awaited and peer.read + 1 in peer.arrived:
+                del self._awaited[peer]
         return not (self._awaited or self.done or self._paused) or endpoint.outbox != []
 
     def respond(self, now_s: float) -> list[Parcel]:
@@ -129,7 +123,7 @@ class Node:
 
     def counts(self) -> Counts:
         """Since the last call."""
-        sent, received = self.endpoint.totals
+        sent, received = self.members.totals
         traffic, dropped = self._wiring.traffic, self.codec.dropped
         counts = Counts(self._sent + sent, self._received + received, traffic.take(), dict(dropped))
         self._sent, self._received = -sent, -received
@@ -143,35 +137,23 @@ class Node:
             self._wiring.traffic.add(self.endpoint.iteration, RECOVERY, link, Status.type, len(data))
         return data
 
-    def _begin_life(self, is_newcomer: bool) -> None:
-        raise NotImplementedError
-
     def _take_part(self, measurement: Any) -> Program[Report]:
-        raise NotImplementedError
-
-    def _next_members(self) -> set[str]:
-        """Once the round is over for everyone."""
         raise NotImplementedError
 
     def _common_report(self) -> tuple[int, Counts, int, list[str]]:
         endpoint = self.endpoint
-        return endpoint.round, self.counts(), endpoint.iteration, endpoint.given_up
+        return endpoint.round, self.counts(), endpoint.iteration, self.members.given_up
 
     def _halt(self) -> Program[Report]:
         yield ()
         return Report(*self._common_report())
-
-    def _end_round(self) -> None:
-        if not self._between_rounds:
-            self._between_rounds = True
-            self.members = self._next_members()
 
     def _set_aside(self, envelope: Envelope) -> None:
         """A peer may be a round ahead. What comes from an earlier round, or life, changes nothing."""
         if envelope.round > self.endpoint.round and len(self._early) < _MOST_EARLY:
             self._early.append(envelope)
         elif type(envelope.message) is Probe and envelope.sender not in self.endpoint.peers:
-            self.endpoint.strangers.add(envelope.sender)  # nobody waits for a knock, so a round may outrun it
+            self.members.strangers.add(envelope.sender)  # nobody waits for a knock, so a round may outrun it
         elif envelope.message.phase != RECOVERY:
             self.codec.dropped["stale"] += 1
 
@@ -180,7 +162,7 @@ class Node:
 
     def _impaired(self, impairment: Impairment, parcels: list[Parcel], now_s: float) -> list[Parcel]:
         # A stopped node's word stands for silence, which no network can lose.
-        spared, parcels = (parcels, []) if self.endpoint.stopped else ([], parcels)
+        spared, parcels = (parcels, []) if self.members.stopped else ([], parcels)
         parcels = spared + impairment.apply(parcels, now_s)
         self.deadline_s = min(self.deadline_s, impairment.deadline_s)
         return parcels

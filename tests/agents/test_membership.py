@@ -1,0 +1,56 @@
+"""Stops and requests between two ends, with each loss scripted by hand."""
+
+import numpy as np
+
+from agents.node.membership import RelayMembers
+from protocol.codec import Codec
+from protocol.control import Membership
+from protocol.delivery import Presence
+from protocol.messages import SHARED_MESSAGES, Psi
+from tests.protocol.test_delivery import counts, deliver, endpoint, taken, wiring
+
+
+def relay(name, other, peers=(), is_newcomer=False, stopped=False):
+    members = RelayMembers(wiring(name, other, "x2"), [other], uses_x2=True)
+    members.join(Membership(list(peers), is_newcomer))
+    return members, members.begin_round(0, stopped)
+
+
+def hand(frames, members, its_endpoint):
+    for data in frames:
+        members.accept(its_endpoint.codec.decode(data))
+
+
+def test_a_stop_shows_only_to_a_waiter_and_costs_it_one_timeout():
+    (stopped, its_endpoint), waiter = relay("a", "b", ["b"], stopped=True), endpoint("b", "a", "x2")
+    awaited = waiter.peers["a"]
+    deliver(taken(its_endpoint), waiter)
+    assert awaited.presence is Presence.PRESENT
+    for _ in range(2):
+        assert not waiter.is_awaited(awaited)
+        waiter.end_wait()
+    assert (awaited.presence, waiter.clock_us, counts(stopped._wiring)) == (Presence.STOPPED, 50_000, {})
+
+
+def test_a_request_survives_loss_both_ways_and_counts_once():
+    (new, asking), (old, answering) = relay("new", "old", is_newcomer=True), relay("old", "new")
+    new.seek_partners()
+    waiting = new.await_partners()
+    (asked,) = next(waiting)
+    taken(asking)
+    asking.chase([asked])
+    for answer_arrives in (False, True):
+        asking.chase([asked])
+        hand(taken(asking), old, answering)
+        hand(taken(answering) * answer_arrives * 2, new, asking)
+        assert asking.is_awaited(asked) != answer_arrives
+    assert list(waiting) == []
+    assert counts(asking) == {("attach", "attach"): 1, ("attach", "accept"): 1, ("recovery", "repeat"): 2}
+    assert (asking.clock_us, new.totals, old.totals) == (2000, (1, 1), (1, 1))
+    assert [list(each.begin_round(1, stopped=False).peers) for each in (new, old)] == [["old"], ["new"]]
+
+
+def test_one_who_could_be_no_peer_is_counted_and_gets_no_answer():
+    members, its_endpoint = relay("a", "b")
+    hand([Codec("eve", 1, SHARED_MESSAGES, N=1, L=1).encode(Psi(np.ones(1)), seq=1)], members, its_endpoint)
+    assert (its_endpoint.codec.dropped, its_endpoint.outbox) == ({"stranger": 1}, [])
