@@ -12,7 +12,9 @@ from agents.round.algorithm import Algorithm
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoints
 
-BUILT_IN = {name: f"agents.algorithms.{name}" for name in ("paper", "joint", "online", "split", "gathered")}
+# By name: a module, and after a colon the attribute if that is not ALGORITHM.
+BUILT_IN = {name: f"agents.algorithms.{name}" for name in ("paper", "joint")}
+BUILT_IN |= {name: f"agents.algorithms.online:{name.upper()}" for name in ("online", "split", "gathered")}
 # A plug-in may have had any other built-in's name first, and then keeps it.
 _RESERVED = ("paper", "joint")
 ENTRY_POINT_GROUP = "d2d_swarm.algorithms"
@@ -43,7 +45,8 @@ def _installed(name: str) -> Algorithm:
         with redirect_stdout(sys.stderr):  # what it prints is no part of a result or a Compose file
             found = plug_ins[name].load()
     elif name in BUILT_IN:
-        found = import_module(BUILT_IN[name]).ALGORITHM
+        module, _, attribute = BUILT_IN[name].partition(":")
+        found = getattr(import_module(module), attribute or "ALGORITHM")
     else:
         raise UnknownAlgorithmError(name)
     if not isinstance(found, Algorithm):
