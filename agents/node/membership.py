@@ -199,6 +199,7 @@ class UeMembers(Members):
             self.relay = better
         else:
             self._choice.note_leaving(better)
+            self._choice.note_failure(better, measurement.start_ms)
 
     def _request(self, relay: int, request: Attach | Detach) -> Program[bool]:
         asked = self._ask(self._relays[relay], request)

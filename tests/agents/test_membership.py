@@ -1,12 +1,17 @@
-"""Stops and requests between two ends, with each loss scripted by hand."""
+"""Stops and requests between two ends, with each loss scripted by hand, and a UE's choice of a relay."""
+
+from types import SimpleNamespace
 
 import numpy as np
+import pytest
 
+from agents.node.handover import RelayChoice
 from agents.node.membership import RelayMembers
 from protocol.codec import Codec
 from protocol.control import Membership
 from protocol.delivery import Presence
 from protocol.messages import SHARED_MESSAGES, Psi
+from tests.helpers import scenario_with
 from tests.protocol.test_delivery import counts, deliver, endpoint, taken, wiring
 
 
@@ -54,3 +59,18 @@ def test_one_who_could_be_no_peer_is_counted_and_gets_no_answer():
     members, its_endpoint = relay("a", "b")
     hand([Codec("eve", 1, SHARED_MESSAGES, N=1, L=1).encode(Psi(np.ones(1)), seq=1)], members, its_endpoint)
     assert (its_endpoint.codec.dropped, its_endpoint.outbox) == ({"stranger": 1}, [])
+
+
+@pytest.mark.parametrize(
+    ("fallen_db", "moves_ms"), [(-np.inf, [80, 380]), (-125, [80, 380]), (-100, [80, 1080])]
+)
+def test_a_ue_hands_back_at_once_only_from_a_failed_link(fallen_db, moves_ms):
+    """Relay 0 stays at -90 dB. Relay 1 is 10 dB better, until it falls at 300 ms."""
+    choice, relay, moved_ms = RelayChoice(scenario_with().radio.in_watts(), 2, margin_db=3), 0, []
+    for start_ms in range(0, 2500, 10):
+        gain = 10 ** (np.array([-90, -80 if start_ms < 300 else fallen_db]) / 10)
+        choice.observe(SimpleNamespace(start_ms=start_ms, uplink_gain=gain, enb_gain=np.ones(2)))
+        if (better := choice.better_than(relay)) is not None:
+            choice.note_leaving(relay)
+            relay, moved_ms = better, [*moved_ms, start_ms]
+    assert moved_ms == moves_ms
