@@ -18,9 +18,9 @@ import numpy as np
 
 from agents.algorithms.catalog import allow_algorithm, load_algorithm
 from agents.round.configuration import CONTROL_MESSAGES
-from agents.shell.dial import PeerError
+from agents.shell.connections import PeerError
 from agents.shell.log import Log, LogStyle
-from agents.shell.process import Post, run_agent
+from agents.shell.process import AgentSetup, run_agent
 from agents.shell.supervisor import FINISHED, Child, Fork, Pulse, Supervisor, exit_code_after, pulse_to
 from protocol.addresses import ANY_LOOPBACK_PORT, Address, unused_local_address
 from protocol.codec import prepare
@@ -90,7 +90,7 @@ def _spawn(order: Order, pulse_pipe: int) -> Child:
 def _be_agent(order: Order, pulse: Pulse | None) -> int:
     style = LogStyle(**order["log_style"])
     address = Address.of_endpoint(order["orchestrator"])
-    post = Post(
+    setup = AgentSetup(
         name=order["name"],
         role=order["role"],
         orchestrator=address,
@@ -101,7 +101,7 @@ def _be_agent(order: Order, pulse: Pulse | None) -> int:
         shares_cores=True,
     )
     try:
-        run_agent(post, pulse)
+        run_agent(setup, pulse)
     except PeerError as error:
         Log(order["name"], style).info(str(error))  # the orchestrator tells the user, once
         return exit_code_after(error)

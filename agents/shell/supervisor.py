@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Protocol, TypeAlias
 
-from agents.shell.dial import DismissedError, PeerError
+from agents.shell.connections import DismissedError, PeerError
 
 MOST_RESTARTS = 3
 # Exit codes. The first two are an agent's own decision, and it stays away.

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from orchestrator.cli import cells, compose, experiments, faults, hosts, scoring
+from orchestrator.cli import cells, experiments, faults, hosts
 from orchestrator.version import __version__
 
 app = typer.Typer(
@@ -16,7 +16,7 @@ app = typer.Typer(
 )
 
 _PANELS = {
-    "One cell": (cells.run, cells.drop, scoring.score),
+    "One cell": (cells.run, cells.drop, cells.score),
     "Experiments": (
         experiments.compare,
         experiments.sweep,
@@ -24,7 +24,7 @@ _PANELS = {
         experiments.reproduce,
         faults.faults,
     ),
-    "Containers and several hosts": (compose.compose, hosts.keys, hosts.orchestrate, hosts.relay, hosts.ue),
+    "Containers and several hosts": (hosts.compose, hosts.keys, hosts.orchestrate, hosts.relay, hosts.ue),
 }
 for _panel, _commands in _PANELS.items():
     for _command in _commands:

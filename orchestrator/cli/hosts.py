@@ -1,5 +1,6 @@
-"""The commands for a swarm that something else starts: each runs one process."""
+"""The commands for a swarm that containers or people start."""
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -106,8 +107,8 @@ def relay(
     log_json: options.LogJson = False,
 ) -> None:
     """Run one relay."""
-    from agents.shell.process import Post
-    from orchestrator.deploy.member import serve
+    from agents.shell.process import AgentSetup
+    from orchestrator.deploy.agent import serve
 
     control, own = _address("--orchestrator", orchestrator), _address("--bind", bind)
     own_keys = _keys(name, key_folder, insecure, own, control)
@@ -121,7 +122,9 @@ def relay(
                 f"{option} {host!r} is not a host. Give a name or an IPv4 address, with no port."
             )
     style = LogStyle(verbose or log_json, log_json)
-    serve(Post(name, "relay", control, wait_s, style, 0, own_keys, own, advertise, advertise_x2, own_code))
+    serve(
+        AgentSetup(name, "relay", control, wait_s, style, 0, own_keys, own, advertise, advertise_x2, own_code)
+    )
 
 
 def ue(
@@ -135,13 +138,13 @@ def ue(
     log_json: options.LogJson = False,
 ) -> None:
     """Run one UE: a cellular phone or a D2D pair. The orchestrator tells it where its relay is."""
-    from agents.shell.process import Post
-    from orchestrator.deploy.member import serve
+    from agents.shell.process import AgentSetup
+    from orchestrator.deploy.agent import serve
 
     control = _address("--orchestrator", orchestrator)
     style = LogStyle(verbose or log_json, log_json)
     serve(
-        Post(
+        AgentSetup(
             name,
             "ue",
             control,
@@ -161,7 +164,7 @@ def _address(option: str, text: str) -> Address:
 
 
 def _keys(member: str, folder: Path | None, insecure: bool, *addresses: Address) -> "Keys | None":
-    from orchestrator.deploy.member import keys_of
+    from orchestrator.deploy.agent import keys_of
 
     if folder and insecure:
         raise InputError("--keys and --insecure contradict each other. Give one of them.")
@@ -174,3 +177,51 @@ def _keys(member: str, folder: Path | None, insecure: bool, *addresses: Address)
                 "or --insecure on a network that you trust."
             )
     return None
+
+
+def compose(
+    scenario: options.ScenarioFile = None,
+    algorithm: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            show_default="paper",
+            help="paper, joint, online, split, gathered, or a plug-in that BASE_IMAGE holds.",
+        ),
+    ] = None,
+    seed: options.Seed = None,
+    settings: options.Settings = None,
+    out: Annotated[
+        Path | None,
+        options.out_option("Write the file here, with all that its image is built from. Needs no checkout."),
+    ] = None,
+) -> None:
+    """Print the Compose file for a cell: a container for each agent, and one for the orchestrator."""
+    from orchestrator.deploy.compose_file import compose_file, write_project
+    from orchestrator.deploy.image import check_algorithm, checkout, is_checkout
+    from orchestrator.input.scenario.job import load_job
+    from orchestrator.input.scenario.record import recorded_run
+    from orchestrator.world.build import build_cell
+
+    if algorithm is None and (recorded := recorded_run(scenario)):
+        algorithm = recorded.algorithm
+    check_algorithm(algorithm or "")  # before `load_job` would run that code
+    with stray_output_to_stderr():
+        job = load_job(scenario, settings or (), algorithm, seed)
+    if job.drop:
+        raise InputError(
+            f"{scenario} is of drop {job.drop}, and a Compose file runs drop 0. "
+            "Write that cell with `d2d-swarm drop`, and give its scenario.toml."
+        )
+    # A bad gains file is better found here than in a container.
+    for warning in build_cell(job.scenario, job.seed).warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+    # With no argument it is the checkout's own file, which holds no path of this machine.
+    source = checkout() if scenario or algorithm or settings or seed is not None else None
+    if out:
+        print(write_project(job, out))
+    else:
+        print(compose_file(job, str(source or ".")), end="")
+        if not source and not is_checkout(Path()):
+            note = "this file builds its image from a checkout around it. To run it elsewhere, use --out DIR."
+            print(f"Note: {note}", file=sys.stderr)

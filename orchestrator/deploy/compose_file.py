@@ -7,14 +7,14 @@ from pathlib import Path
 
 import tomli_w
 
-from orchestrator.deploy.image import BASE_IMAGE
-from orchestrator.deploy.places import KEYS, PROJECT, RESULTS
-from orchestrator.deploy.services import service_names
+from orchestrator.deploy.image import BASE_IMAGE, OWN_PYTHON_IMAGE, context_files
+from orchestrator.deploy.names import KEYS, PROJECT, RESULTS, service_names
 from orchestrator.errors import InputError
+from orchestrator.files import check_writable, write_files
 from orchestrator.input import Scenario
 from orchestrator.input.scenario.job import Job
 
-HEADER = "# Written by `d2d-swarm compose`."
+_HEADER = "# Written by `d2d-swarm compose`."
 _MOST_AGENTS = 1000  # a Linux bridge has 1,023 ports, and every container is on the control network
 _MOST_SCENARIO_BYTES = 130_000  # Linux's limit for one environment variable
 _LEAST_WAIT_S = 120
@@ -80,6 +80,8 @@ volumes: {{
 {volumes}
 }}
 """
+_FILE = "docker-compose.yml"
+_CONTEXT = "image"
 
 
 def compose_file(job: Job, context: str = ".", base_image: str = BASE_IMAGE) -> str:
@@ -100,7 +102,7 @@ def compose_file(job: Job, context: str = ".", base_image: str = BASE_IMAGE) -> 
     ]
     key_mounts = [f'"{service}:{KEYS / service}"' for service in services.values()]
     return _TEMPLATE.format(
-        header=HEADER,
+        header=_HEADER,
         wait_s=max(_LEAST_WAIT_S, _WAIT_S_PER_AGENT * len(services)),
         context=_quoted(context),
         base_image=base_image,
@@ -166,3 +168,26 @@ def _rows(items: Iterable[str], indent: int) -> str:
         else:
             rows.append(f"{' ' * indent}{item},")
     return "\n".join(rows)
+
+
+def write_project(job: Job, folder: Path) -> Path:
+    """The Compose file, which it returns, beside what its image is built from. It replaces only its own."""
+    text = compose_file(job, f"./{_CONTEXT}", OWN_PYTHON_IMAGE)
+    check_writable(folder, [_FILE])
+    file, context = folder / _FILE, folder / _CONTEXT
+    if not _is_ours(file):
+        for path in (file, context):
+            if path.exists():
+                raise InputError(f"{path} exists, and `compose` did not write it. Give another --out.")
+    write_files(folder, {_FILE: text})
+    for path, content in context_files().items():
+        write_files(context / path.parent, {path.name: content})
+    return file
+
+
+def _is_ours(file: Path) -> bool:
+    try:
+        text = file.read_text(errors="replace")
+    except OSError:
+        return False
+    return text.startswith(_HEADER) and f'context: "./{_CONTEXT}"' in text

@@ -8,7 +8,7 @@ from pathlib import Path
 import tomli_w
 
 from agents.algorithms.own_code import is_reference
-from orchestrator.deploy.places import AGENT_UID
+from orchestrator.deploy.names import AGENT_UID
 from orchestrator.errors import InputError
 from orchestrator.input.complaints import shown
 

@@ -1,20 +1,23 @@
-"""The orchestrator's container: hand out the keys, give up root, and run the cell."""
+"""The orchestrator's container: hand out the keys, give up root, run the cell, and see the agents off."""
 
+import contextlib
 import os
 import shlex
+import signal
+import socket
 import tempfile
-from collections.abc import Iterator, Mapping
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from agents.shell.log import Log
 from orchestrator.commands.run import run_job
-from orchestrator.deploy import places
-from orchestrator.deploy.ending import interrupt_on_sigterm, see_off
 from orchestrator.deploy.image import check_algorithm
 from orchestrator.deploy.keyring import peers_of_members
-from orchestrator.deploy.services import service_names
+from orchestrator.deploy.names import AGENT_UID, KEYS, PROJECT, RESULTS, service_names
 from orchestrator.errors import InputError
 from orchestrator.input import Scenario
 from orchestrator.input.scenario.job import Job, load_job
@@ -22,9 +25,14 @@ from orchestrator.play.briefing import Briefing
 from orchestrator.play.swarm.assembly import RemoteSwarm
 from orchestrator.play.swarm.conductor import Conductor
 from orchestrator.results.result import Result
+from orchestrator.results.summary import print_summary
 from protocol.addresses import Address
 from protocol.control import ORCHESTRATOR
 from protocol.keys import Keys, key_path, make_keys, save_keys
+
+_LOG_DELAY_S = 1.0  # for Compose to print what has just happened
+_LOOK_S = 0.25
+_PATIENCE_S = 10.0  # since the last exit: a paused container never leaves
 
 
 @dataclass(frozen=True)
@@ -41,14 +49,14 @@ class _HeldSwarm(RemoteSwarm):
 def orchestrate(bind: Address, wait_s: float) -> Result:
     try:
         job = job_from(os.environ)
-        keys = hand_out_keys(job.scenario, Path(places.KEYS), places.AGENT_UID)
+        keys = hand_out_keys(job.scenario, Path(KEYS), AGENT_UID)
     finally:
-        _become_owner(Path(places.RESULTS), Path(places.PROJECT))
+        _become_owner(Path(RESULTS), Path(PROJECT))
     if job.scenario.in_time:
-        interrupt_on_sigterm()
+        _interrupt_on_sigterm()
     with ExitStack() as hold:
-        result = run_job(job, _HeldSwarm(bind, keys, wait_s, hold), Path(places.RESULTS), live=True)
-        see_off(result, service_names(job.scenario).values(), release=hold.close)
+        result = run_job(job, _HeldSwarm(bind, keys, wait_s, hold), Path(RESULTS), live=True)
+        _see_off(result, service_names(job.scenario).values(), release=hold.close)
     return result
 
 
@@ -93,3 +101,55 @@ def _become_owner(results: Path, project: Path) -> None:
     os.setgroups([])
     os.setgid(owner.st_gid)
     os.setuid(owner.st_uid)
+
+
+def _interrupt_on_sigterm() -> None:
+    """Compose stops a container with SIGTERM, also on Ctrl-C. The first one counts as a Ctrl-C here."""
+
+    def interrupt(*_: object) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        signal.raise_signal(signal.SIGINT)
+
+    signal.signal(signal.SIGTERM, interrupt)
+
+
+def _see_off(result: Result, services: Iterable[str], release: Callable[[], None]) -> None:
+    """Print the summary and let the agents go. From here on, SIGTERM only cuts the waiting short.
+
+    The summary should end Compose's log. Plain `up` prints a line for each container that exits, while under
+    --exit-code-from, Compose 1.29 ends the log at the first exit. A container cannot tell which it is under
+    until an agent has left and SIGTERM comes or does not. So the summary goes before the exits, and again
+    after them unless SIGTERM came.
+    """
+    stops: list[object] = []
+    if result.status != "interrupted":  # else Compose is stopping everything already
+        signal.signal(signal.SIGTERM, lambda *stop: stops.append(stop))
+        print_summary(result)
+        time.sleep(_LOG_DELAY_S)
+    release()
+    _await_exits(services, _PATIENCE_S, lambda: bool(stops))
+    if not stops:
+        time.sleep(_LOG_DELAY_S)
+    if not stops:
+        print()
+        print_summary(result)
+
+
+def _await_exits(services: Iterable[str], patience_s: float, is_called_off: Callable[[], bool]) -> None:
+    """Each has a thread, since under a Compose file without `dns_opt` a lookup can take 10 s to fail."""
+    running = [threading.Thread(target=_await_exit, args=[service], daemon=True) for service in services]
+    for watch in running:
+        watch.start()
+    last_exit_s = time.monotonic()
+    while running and time.monotonic() - last_exit_s < patience_s and not is_called_off():
+        time.sleep(_LOOK_S)
+        before, running = running, [watch for watch in running if watch.is_alive()]
+        if running != before:
+            last_exit_s = time.monotonic()
+
+
+def _await_exit(service: str) -> None:
+    """Docker's name service knows a container for as long as it runs."""
+    with contextlib.suppress(OSError):
+        while socket.gethostbyname(service):
+            time.sleep(_LOOK_S)

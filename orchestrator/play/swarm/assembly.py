@@ -11,8 +11,8 @@ from orchestrator.errors import InputError
 from orchestrator.play.briefing import LEAST_TOKEN, Briefing
 from orchestrator.play.swarm.capacity import check_room, reserve_descriptors
 from orchestrator.play.swarm.conductor import Conductor
-from orchestrator.play.swarm.control_hub import ControlHub
 from orchestrator.play.swarm.launcher import Launcher
+from orchestrator.play.swarm.roster import ControlHub
 from protocol.addresses import Address, unused_local_address
 from protocol.keys import Keys
 

@@ -8,8 +8,7 @@ from agents.node.roles import role_of
 from agents.shell.log import Log
 from orchestrator.errors import SwarmError
 from orchestrator.play.briefing import NEWCOMER, Briefing
-from orchestrator.play.swarm.control_hub import ControlHub
-from orchestrator.play.swarm.roster import Roster, listed
+from orchestrator.play.swarm.roster import ControlHub, Roster, listed
 from orchestrator.world.rounds import View
 from protocol.control import Collect, Counts, Directory, Hello, Membership, Ready, Report, Stop, Tally
 from protocol.schema import Message

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from orchestrator.deploy.services import service_names
+from orchestrator.deploy.names import service_names
 from orchestrator.input import load_scenario
 from tests.helpers import ROOT, cli
 from tests.orchestrator.deploy.docker_project import Project, compose_command, docker, legacy_command

@@ -3,8 +3,8 @@ import os
 import pytest
 import zmq
 
+from orchestrator.deploy.names import service_names
 from orchestrator.deploy.orchestrating import hand_out_keys, job_from
-from orchestrator.deploy.services import service_names
 from orchestrator.errors import InputError
 from orchestrator.input import load_scenario
 from protocol.keys import load_keys

@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 import orchestrator
-from orchestrator.play.swarm import capacity, cgroups
+from orchestrator.play.swarm import capacity
 from orchestrator.studies.workers import Workers, in_parallel
 
 MIB = 2**20
@@ -32,7 +32,7 @@ def groups(tmp_path, monkeypatch):
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(f"{text}\n")
 
-    monkeypatch.setattr(cgroups, "PROC", tmp_path)
+    monkeypatch.setattr(capacity, "PROC", tmp_path)
     return write
 
 
@@ -65,7 +65,9 @@ def test_a_nested_memory_limit_counts_less_what_is_in_use(groups, version, files
 
 
 def test_without_control_groups_there_is_no_limit(groups):
-    assert cgroups.free_memory_bytes() == cgroups.free_tasks() == cgroups.cpu_quota() == math.inf
+    assert (
+        capacity.cgroup_free_bytes() == capacity._cgroup_free_tasks() == capacity._cgroup_cores() == math.inf
+    )
 
 
 @pytest.mark.parametrize(

@@ -5,9 +5,9 @@ from contextlib import closing
 import pytest
 
 from agents.shell.log import Log, LogStyle
-from orchestrator.deploy.door import await_orchestrator, turn_away
+from orchestrator.deploy.entry import await_orchestrator, turn_away
 from orchestrator.errors import SwarmError
-from orchestrator.play.swarm.control_hub import ControlHub
+from orchestrator.play.swarm.roster import ControlHub
 from protocol.addresses import ANY_LOOPBACK_PORT, Address
 
 LOG = Log("cue-0", LogStyle())
