@@ -13,6 +13,7 @@ from orchestrator.studies.journal import Journal, point_name
 from orchestrator.studies.measure import Task, measure
 from orchestrator.studies.metrics import IMPOSSIBLE, Row
 from orchestrator.studies.notices import check_files, say, warn_of_central
+from orchestrator.studies.own_code.fingerprint import RULE
 from orchestrator.studies.own_code.schemes import OwnFunction, OwnScheme
 from orchestrator.studies.schemes import bounded_by
 from orchestrator.studies.workers import Workers, in_parallel
@@ -93,15 +94,17 @@ class Study:
 
     def _forget_changed(self) -> None:
         """The journal's file keeps those rows, and later lines take their place."""
-        stale = Counter[str]()
+        stale, by_older_rule = Counter[str](), set[str]()
         for rows in self.journal.finished.values():
             for scheme in [name for name in rows if rows[name].get("code") != self._mark(name).get("code")]:
                 stale[scheme] += 1
-                del rows[scheme]
+                if not str(rows.pop(scheme).get("code", RULE)).startswith(RULE):
+                    by_older_rule.add(scheme)
         self.journal.finished = {key: rows for key, rows in self.journal.finished.items() if rows}
         for name, own in self.own.items():
             if stale[name]:
                 why = f"holds {own.obstacle}, which may have changed" if own.obstacle else "has changed"
+                why = "was stored by a version that could miss a change" if name in by_older_rule else why
                 say(f"{name} {why}, so its {stale[name]:,} stored drops are not used.")
 
     def _able(self, workers: Workers) -> Workers:

@@ -26,14 +26,17 @@ from orchestrator.interrupts import interrupts_held
 from orchestrator.play.swarm import capacity
 from orchestrator.version import __version__
 
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
 _LOG_EVERY_S = 15.0
 _UNDER_WAY_PER_WORKER = 3
 _BYTES_PER_WORKER = 150 * 2**20
 _THREADS_PER_WORKER = 3  # its own, its watch on the parent, and a solver's
 _POOL_THREADS = 5
+_MOST_ON_WINDOWS = 61  # a process pool refuses more there
 _BLAS_THREADS = "OPENBLAS_NUM_THREADS"
-Item = TypeVar("Item")
-Value = TypeVar("Value")
+
 _CONNECT_S = 10
 _LEAST_UNDER_WAY = 512  # enough for workers that join later
 # Dask gives each of these a level of its own. Its other loggers follow the first.
@@ -79,6 +82,7 @@ def in_parallel(
 def _local_count(workers: Workers) -> int:
     """The results do not depend on it, so a limit on processes lowers even a count that was asked for."""
     wanted = workers.count or min(capacity.available_cores(), capacity.available_bytes() // _BYTES_PER_WORKER)
+    wanted = min(wanted, _MOST_ON_WINDOWS) if sys.platform == "win32" else wanted
     threads = capacity.available_threads(_POOL_THREADS + wanted * _THREADS_PER_WORKER)
     return max(1, (threads - _POOL_THREADS) // _THREADS_PER_WORKER)
 
@@ -165,7 +169,7 @@ def on_cluster(
     try:
         distributed = import_module("distributed")
     except ImportError:
-        raise InputError("--scheduler needs Dask. Install it: pip install 'd2d-swarm[dask]'.") from None
+        raise InputError("--scheduler needs Dask. Install it: pip install 'dask[distributed]'.") from None
     for name in _DASK_LOGGERS:  # they log, with tracebacks, what is reported below in one line
         logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
@@ -179,13 +183,15 @@ def on_cluster(
     with client:
         try:
             _check_workers(client, address)
-            yield from _spread(client, distributed.as_completed(loop=client.loop), work, items)
-        except distributed.KilledWorker:
-            raise SwarmError("One drop killed several Dask workers in turn. Give them more memory.") from None
+            failure = yield from _spread(client, distributed.as_completed(loop=client.loop), work, items)
         except Exception as error:
             if client.status == "running" and not isinstance(error, CancelledError | OSError):
                 raise
             raise SwarmError(f"The Dask scheduler at {address} was lost. Start it again.") from None
+    if isinstance(failure, distributed.KilledWorker):
+        raise SwarmError("One drop killed several Dask workers in turn. Give them more memory.")
+    if failure:
+        raise failure
 
 
 def _check_workers(client: Any, address: str) -> None:
@@ -206,8 +212,11 @@ def _check_workers(client: Any, address: str) -> None:
 
 def _spread(
     client: Any, finished: Any, work: Callable[[Item], Value], items: Sequence[Item]
-) -> Generator[tuple[Item, Value], None, None]:
-    """Only so many items are under way, so that a long list does not swamp the scheduler."""
+) -> Generator[tuple[Item, Value], None, Any]:
+    """Only so many items are under way, so that a long list does not swamp the scheduler.
+
+    It returns what the work raised, if it did. What it raises itself comes from the link to the scheduler.
+    """
     waiting, running = iter(items), dict[Any, Item]()
     room = max(_LEAST_UNDER_WAY, 4 * sum(client.nthreads().values()))
     while True:
@@ -216,6 +225,8 @@ def _spread(
             running[future] = item
             finished.add(future)
         if not running:
-            return
+            return None
         for future in finished.next_batch():
+            if future.status == "error":
+                return future.exception()
             yield running.pop(future), future.result()

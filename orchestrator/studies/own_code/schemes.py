@@ -19,8 +19,7 @@ from orchestrator.errors import InputError
 from orchestrator.files import checksum
 from orchestrator.input.complaints import shown
 from orchestrator.input.given_arrays import checked_power_w
-from orchestrator.studies.own_code.code_digests import is_users
-from orchestrator.studies.own_code.fingerprint import Fingerprint
+from orchestrator.studies.own_code.fingerprint import Fingerprint, is_users
 from orchestrator.studies.own_code.shipping import packed, unpacked
 from orchestrator.world.cell import Allocation
 from orchestrator.world.open_cell import OpenCell
@@ -70,8 +69,8 @@ OwnScheme: TypeAlias = OwnFunction | OwnAlgorithm
 def from_reference(name: str) -> OwnScheme:
     """Runs the code that `file.py:attribute` or `module:attribute` names."""
     found = _allowed(name)
-    mark = _fingerprint(found, name)
     if isinstance(found, Algorithm):
+        mark = _fingerprint(found, name)
         place, _, attribute = name.rpartition(":")
         place = str(Path(place).expanduser().resolve()) if place.endswith(".py") else place
         source = _source(mark, name)
@@ -80,22 +79,23 @@ def from_reference(name: str) -> OwnScheme:
     del own_code.allowed[name]  # it has no section, and must not take that of an algorithm in its file
     if not callable(found):
         raise InputError(f"{name} is neither a function nor an agents.plugin.Algorithm. Name one of those.")
-    return from_function(found, name, mark)
+    return from_function(found, name)
 
 
-def from_function(function: Callable[..., Any], name: str, mark: Fingerprint | None = None) -> OwnFunction:
-    mark = mark or Fingerprint(function, getattr(_inner(function), "__module__", None) or "")
+def from_function(function: Callable[..., Any], name: str) -> OwnFunction:
     latency_ms = getattr(function, "latency_ms", getattr(_inner(function), "latency_ms", None))
     if latency_ms is not None:
         if not isinstance(latency_ms, Real) or not 0 <= float(latency_ms) < math.inf:
             raise InputError(f"{name}.latency_ms is {shown(latency_ms)}. Give milliseconds, from 0 up.")
         latency_ms = float(latency_ms)
-    own = partial(OwnFunction, mark.digest, mark.obstacle, latency_ms)
+    content: bytes | Callable[..., Any]
     try:
-        unpacked(data := packed(function, mark.modules.values()))
+        content, why_unpacked = (data := packed(function)), None
+        running = unpacked(data)
     except Exception as error:
-        return own(function, str(error) or type(error).__name__)
-    return own(data)
+        content, running, why_unpacked = function, function, str(error) or type(error).__name__
+    mark = Fingerprint((running, latency_ms), getattr(_inner(function), "__module__", None) or "")
+    return OwnFunction(mark.digest, mark.obstacle, latency_ms, content, why_unpacked)
 
 
 def name_of(function: object) -> str:
@@ -151,7 +151,7 @@ def _source(mark: Fingerprint, reference: str) -> str:
     """An algorithm's whole file counts, since a worker runs all of it."""
     place = reference.rpartition(":")[0]
     file = place if place.endswith(".py") else getattr(sys.modules[place], "__file__", None) or ""
-    return f"{mark.of_source}{checksum(Path(file).expanduser())}"
+    return f"{mark.of_code}{checksum(Path(file).expanduser())}"
 
 
 def _inner(function: object) -> object:

@@ -52,15 +52,19 @@ from agents.algorithms import joint
 ALGORITHM = replace(joint.ALGORITHM, measures_direct=lambda options: False)
 """,
     "script.py": f"""
-import json, sys
+import functools, json, sys
 import numpy as np
 import helper, orchestrator
 
 print("started", flush=True)
 
+@functools.cache
+def faint_w(depth):
+    return faint_w(depth - 1) if depth else 1e-9
+
 def mine(cell):
     power_w = np.zeros(cell.ue_cap_w.shape)
-    power_w[0, 0] = helper.tripled(1e-9)
+    power_w[0, 0] = helper.tripled(faint_w(2))
     return power_w, power_w
 
 where = {{"scheduler": sys.argv[1]}} if sys.argv[1:] else {{"workers": 2}}

@@ -106,6 +106,9 @@ def test_a_sweep_survives_a_killed_worker_takes_own_code_and_reports_a_lost_sche
     mine, own, joint = json.loads(printed.splitlines()[1])
     assert (mine["ue_power_w"], own["sum_rate_bps"]) == (pytest.approx(3e-9), joint["sum_rate_bps"])
 
+    with pytest.raises(FileNotFoundError, match="weights"):  # the work's own, and no lost scheduler
+        list(in_parallel(open, [str(tmp_path / "weights")], Workers(scheduler=address)))
+
     sweep = start(*COMMAND_LINE, "--drops", 20_000, "--scheduler", address, "--out", out)
     wait_until(lambda: len(journal_lines(out)) > 24)
     scheduler.kill()
@@ -143,7 +146,17 @@ def test_a_malformed_address_is_bad_input(address):
         list(in_parallel(abs, [1], Workers(scheduler=address)))
 
 
-def test_without_dask_the_message_names_the_extra(monkeypatch):
+def test_without_dask_the_message_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"d2d-swarm\[dask\]"):
+    with pytest.raises(InputError, match=r"pip install 'dask\[distributed\]'"):
         list(in_parallel(abs, [1], Workers(scheduler="127.0.0.1:1")))
+
+
+def test_windows_gets_no_more_workers_than_its_pool_takes(monkeypatch):
+    monkeypatch.setattr(workers.capacity, "available_threads", lambda wanted: wanted)
+    counts = []
+    for platform in ("linux", "win32"):
+        with monkeypatch.context() as patch:
+            patch.setattr(sys, "platform", platform)
+            counts.append(workers._local_count(Workers(128)))
+    assert counts == [128, 61]

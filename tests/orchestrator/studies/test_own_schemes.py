@@ -3,7 +3,6 @@
 import json
 import subprocess
 import sys
-import threading
 from functools import partial
 
 import numpy as np
@@ -135,16 +134,15 @@ def test_in_time_it_decides_each_round_with_a_state_for_each_drop_and_a_stated_l
 
 
 def test_a_function_that_cannot_travel_runs_here(capsys):
-    lock = threading.Lock()
+    shares = (1 for _ in range(9))
 
-    def locked(cell):
-        with lock:
-            return in_turn(cell)
+    def drawing(cell):
+        return in_turn(cell, next(shares))
 
-    assert compare(schemes=[locked], workers=2)[0]["drops"] == 2
+    assert compare(schemes=[drawing], workers=2)[0]["drops"] == 2
     assert "all runs in this process" in capsys.readouterr().err
-    with pytest.raises(InputError, match="locked cannot be sent"):
-        compare(schemes=[locked], workers=None, scheduler="tcp://127.0.0.1:1")
+    with pytest.raises(InputError, match="drawing cannot be sent"):
+        compare(schemes=[drawing], workers=None, scheduler="tcp://127.0.0.1:1")
 
 
 def test_a_sweep_measures_again_only_what_has_changed(tmp_path, capsys):
@@ -214,3 +212,10 @@ def test_a_script_needs_no_guard_and_resumes_in_a_new_process(tmp_path):
         joint["sum_rate_bps"],
     )
     assert (printed(), len(journal_lines(tmp_path / "out"))) == (first, 2)
+
+
+def test_drops_that_an_older_rule_kept_are_measured_again(tmp_path, capsys):
+    first, journal = sweep(schemes=["paper", in_turn], out=tmp_path), tmp_path / "journal.jsonl"
+    journal.write_text(journal.read_text().replace('"code": "2:', '"code": "'))
+    assert (sweep(schemes=["paper", in_turn], out=tmp_path), len(journal_lines(tmp_path))) == (first, 8)
+    assert "in_turn was stored by a version that could miss a change" in capsys.readouterr().err
