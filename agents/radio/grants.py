@@ -20,6 +20,12 @@ class Grants:
     direct: Bools | None = None  # (N,) where a pair uses its direct link, and the relay is silent
     unadmitted: Sequence[int] = ()  # the UEs whose floors the relay has given up
 
+    def __post_init__(self) -> None:
+        """What lies under a mask is no value: nothing is sent there."""
+        for name, nothing in (("holder", IDLE), ("ue_power_w", 0), ("relay_power_w", 0), ("direct", False)):
+            if hasattr(array := getattr(self, name), "filled"):
+                object.__setattr__(self, name, array.filled(nothing))
+
 
 def within_limits(grants: Grants, radio: Radio, flows: Flows, relay_cap_w: Floats, alive: Bools) -> Grants:
     """Eqs. 8b to 8e: lower whatever power passes a cap or a budget, and idle the RBs that carry nothing.

@@ -77,11 +77,11 @@ def grants_from(action: Action, known: Knowledge, name: str) -> Grants:
 
 def _part(action: Action, key: str, name: str, rbs: int) -> Floats:
     try:
-        values = np.asarray(action[key], np.float64)
+        values: Floats = np.ma.asarray(action[key], np.float64).filled(np.nan)
     except (LookupError, TypeError, ValueError):
         raise InputError(f"The action of {name} must be a dict whose {key!r} holds numbers.") from None
     if values.shape != (rbs,) or np.isnan(values).any():
-        found = "a NaN" if values.shape == (rbs,) else f"the shape {values.shape}"
+        found = "a masked entry or a NaN" if values.shape == (rbs,) else f"the shape {values.shape}"
         raise InputError(f"The action of {name} has {found} in {key!r}. Give a number for each of {rbs} RBs.")
     return values
 

@@ -75,7 +75,8 @@ def with_gains_written(held: HeldCell, scenario: Scenario, out: Path) -> Scenari
 
 
 def _gains(uplink_gain: object, downlink_gain: object) -> tuple[Floats, Floats]:
-    uplink, downlink = real_array(uplink_gain, "uplink_gain"), real_array(downlink_gain, "downlink_gain")
+    uplink = real_array(uplink_gain, "uplink_gain", masked_is_zero=True)
+    downlink = real_array(downlink_gain, "downlink_gain", masked_is_zero=True)
     if uplink.ndim != 3 or not uplink.size:
         raise InputError(
             f"uplink_gain has the shape {uplink.shape}. Give (flows, relays, RBs), none of them 0."

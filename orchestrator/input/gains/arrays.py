@@ -11,7 +11,8 @@ from orchestrator.errors import InputError
 from orchestrator.input.complaints import shown
 from orchestrator.input.gains.array_files import Array, ArrayFile, read_arrays
 from orchestrator.input.gains.rows import MOST_ROWS, GainRows, table_of_rows, too_many_rows
-from orchestrator.input.gains.table import GainTable, Request, check_size, checked_step_s, even_step_s, in_db
+from orchestrator.input.gains.steps import even_step_s, stated_step_s
+from orchestrator.input.gains.table import GainTable, Request, check_size, in_db
 from orchestrator.input.tables import name_key
 from orchestrator.input.units import linear
 
@@ -68,7 +69,7 @@ def _step_s(file: ArrayFile, steps: int) -> float | None:
         step_s = file.numbers("step_s")
         if step_s.size != 1:
             raise InputError(f"{file.path}: step_s has the shape {step_s.shape}. Save one number of seconds.")
-        return checked_step_s(file.path, float(step_s.item()))
+        return stated_step_s(file.path, float(step_s.item()))
     if "time_s" not in file.arrays or steps == 1:
         return None
     times_s = file.numbers("time_s").astype(np.float64).ravel()

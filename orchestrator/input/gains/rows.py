@@ -14,7 +14,8 @@ from orchestrator.errors import InputError
 from orchestrator.input import tables
 from orchestrator.input.complaints import shown
 from orchestrator.input.gains.array_files import Array
-from orchestrator.input.gains.table import GainTable, Request, check_size, even_step_s, in_db
+from orchestrator.input.gains.steps import even_step_s
+from orchestrator.input.gains.table import GainTable, Request, check_size, in_db
 from orchestrator.input.settings import MOST_RESOURCE_BLOCKS
 
 COLUMNS = ("tx", "rx", "rb", "gain_db")
@@ -133,7 +134,9 @@ def _steps(rows: GainRows, slot: Ints, request: Request) -> tuple[Ints, float | 
     _check_repeats(rows, slot * len(times_s) + step, request, mend)
     if len(times_s) == 1:
         return no_steps
-    return step, even_step_s(request.path, times_s, lambda at: rows.place(int(first_rows[at])))
+    return step, even_step_s(
+        request.path, rows.time_s[first_rows], lambda at: rows.place(int(first_rows[at]))
+    )
 
 
 def _conflict(keys: Ints, values: Array) -> tuple[int, int] | None:

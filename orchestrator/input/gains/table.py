@@ -7,14 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from agents.radio import Floats
 from orchestrator.errors import InputError
 from orchestrator.input.gains.array_files import Array
-from orchestrator.input.settings import LONGEST_STEP_S, SHORTEST_STEP_S, ChannelSettings
+from orchestrator.input.settings import ChannelSettings
 from orchestrator.input.tables import name_key
 
 MOST_HELD_GAINS = 125_000_000
-_TIME_SLACK = 0.01  # of a step, for times that were written with few digits
 
 
 @dataclass(frozen=True)
@@ -102,33 +100,3 @@ def _kind(values: Array, request: Request, variable: str) -> str:
             '20·log10(abs(h)), or set channel.values = "amplitude".'
         )
     return kind
-
-
-def even_step_s(path: Path, times_s: Floats, place: Callable[[int], str]) -> float:
-    """The step of two or more times, which must rise evenly. `place` says where a time stands."""
-    gaps_s = np.diff(times_s)
-    usual_s = np.sort(gaps_s)[(len(gaps_s) - 1) // 2]
-    for faulty, words in (
-        (~(gaps_s > 0), "Each time must come once, in rising order."),
-        (
-            abs(gaps_s - usual_s) > _TIME_SLACK * usual_s,
-            f"The times must be evenly spaced, and elsewhere they are {usual_s:.6g} s apart. "
-            "Add the missing steps, resample the series, or write the times with more digits.",
-        ),
-    ):
-        if faulty.any():
-            at = int(faulty.argmax()) + 1
-            raise InputError(
-                f"{path}, {place(at)}: time_s goes from {times_s[at - 1]:.12g} to {times_s[at]:.12g}. {words}"
-            )
-    # Nine digits leave the step that was meant, without the noise of a subtraction.
-    return checked_step_s(path, float(f"{gaps_s.mean():.9g}"))
-
-
-def checked_step_s(path: Path, step_s: float) -> float:
-    if not SHORTEST_STEP_S <= step_s <= LONGEST_STEP_S:
-        raise InputError(
-            f"{path}: its step_s is {step_s:g}. Give the seconds from one step to the next, "
-            f"from {SHORTEST_STEP_S:g} to {LONGEST_STEP_S:g}."
-        )
-    return step_s

@@ -163,3 +163,47 @@ def test_a_series_brings_its_own_step_and_the_result_records_it(tmp_path):
     (tmp_path / "result.json").write_text(json.dumps(result))
     again = load_scenario(tmp_path / "result.json")
     assert (again.time.step_ms, build_cell(again).warnings) == (2, ())
+
+
+CLOCKS = {
+    "double": lambda step_s: {"step_s": step_s},
+    "single": lambda step_s: {"step_s": np.float32(step_s)},
+    "single, made double": lambda step_s: {"step_s": float(np.float32(step_s))},
+    "times": lambda step_s: {"time_s": np.arange(300) * step_s},
+    "single times": lambda step_s: {"time_s": (np.arange(300) * step_s).astype(np.float32)},
+    "times summed in single": lambda step_s: {"time_s": np.full(300, step_s, np.float32).cumsum()},
+    "late single times": lambda step_s: {"time_s": (np.arange(2e5, 2e5 + 300) * step_s).astype(np.float32)},
+    "Unix time": lambda step_s: {"time_s": 1.7e9 + np.arange(300) * step_s},
+    "times to a microsecond": lambda step_s: {"time_s": (np.arange(300) * step_s).round(6)},
+}
+
+
+@pytest.mark.parametrize("step_s", [0.001, 0.00123, 1 / 14000, 1 / 3000, 1 / 1024])
+@pytest.mark.parametrize("clock", CLOCKS)
+def test_the_step_is_the_one_that_was_meant(tmp_path, clock, step_s):
+    time = CLOCKS[clock](step_s)
+    arrays = {"tx": TX, "rx": RX, "gain_db": GAIN_DB.repeat(60, axis=1)}
+    forms = [as_arrays(tmp_path, arrays | time, suffix) for suffix in (".npz", ".mat")]
+    if "time_s" in time:
+        forms.append(as_csv(tmp_path, [(at, *link, 0, -80) for at in time["time_s"] for link in LINKS]))
+    else:
+        (tmp_path / "bare").mkdir()
+        forms.append(as_arrays(tmp_path / "bare", arrays) | {"channel.step_s": time["step_s"]})
+    for form in forms:
+        scenario = load_scenario(write(tmp_path), form | {"time.duration_ms": 300_000 * step_s})
+        assert scenario.read_gains().step_ms == 1000 * step_s
+
+
+@pytest.mark.parametrize(
+    ("times_s", "message"),
+    [
+        (1.7e9 + np.array([0, 1, 2, 4, 5]) / 1000, "evenly spaced"),
+        ([0, 0.001, 0.0021, 0.003, 0.004], "evenly spaced"),
+        (np.float32(1.7e9 + np.arange(5) / 1000), "need double precision"),
+        ([0, 1, 2, 3, np.inf], "must come once"),
+    ],
+)
+def test_rounding_excuses_no_uneven_times(tmp_path, times_s, message):
+    saved = as_arrays(tmp_path, without("step_s") | {"time_s": times_s})
+    with pytest.raises(InputError, match=message):
+        load_scenario(write(tmp_path), saved).read_gains()
