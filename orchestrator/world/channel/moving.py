@@ -1,7 +1,8 @@
 """The gains of a random cell over time: the `Series` that begins with its drop."""
 
-from collections.abc import Iterator, Sequence
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache, partial
+from typing import TypeAlias
 
 import numpy as np
 
@@ -9,7 +10,6 @@ from agents.radio import Floats
 from orchestrator.input.scenario.model import Scenario
 from orchestrator.input.units import linear
 from orchestrator.world.channel.fading import Fading
-from orchestrator.world.channel.levels import Conversion, at_nearest_level
 from orchestrator.world.channel.motion import Motion
 from orchestrator.world.channel.places import Places
 from orchestrator.world.channel.random import DIRECT, DOWNLINK, UPLINK, Classes, RandomChannel
@@ -17,6 +17,10 @@ from orchestrator.world.channel.recent import Recent
 from orchestrator.world.channel.shadowing import Shadowing
 from orchestrator.world.streams import Stream, generator
 
+Conversion: TypeAlias = Callable[[Floats], Floats]
+
+_LEVELS_PER_DB = 1000
+_LEAST_LEVELS = 2**18  # down to −262 dB, which is enough for any usual cell
 _LIGHT_M_PER_S = 299_792_458.0
 # A long block spreads the fixed costs, but over more wavelengths the fading takes too many knots.
 LONG_BLOCK_STEPS, _SHORT_BLOCK_STEPS, _LONG_BLOCK_WAVELENGTHS = 256, 64, 8
@@ -133,3 +137,18 @@ def _to_db(power: Floats) -> Floats:
     np.log(power, out=power)
     power *= 10 / np.log(10)
     return power
+
+
+def at_nearest_level(gain_db: Floats, from_db: Conversion) -> Floats:
+    """`from_db(gain_db.round(3))`, for gains of 0 dB or less and of any shape.
+
+    It takes a table, since raising 10 to a power for each gain would cost as much as the rest of the channel.
+    """
+    level = (gain_db * -_LEVELS_PER_DB + 0.5).astype(np.intp)
+    count = max(_LEAST_LEVELS, 2 ** int(level.max(initial=0)).bit_length())
+    return _table(from_db, count).take(level)
+
+
+@lru_cache(maxsize=4)
+def _table(from_db: Conversion, count: int) -> Floats:
+    return from_db(-np.arange(count) / _LEVELS_PER_DB)

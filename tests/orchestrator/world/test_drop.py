@@ -8,7 +8,8 @@ import pytest
 
 from orchestrator.errors import InputError
 from orchestrator.input import load_scenario
-from orchestrator.world import drop, drop_gains
+from orchestrator.world import drop
+from orchestrator.world import drop as drop_module
 from orchestrator.world.build import build_cell
 from orchestrator.world.drop import write_drop
 from tests.orchestrator.input.own_cell import GAINS, write
@@ -59,7 +60,7 @@ def test_an_edited_drop_stays(tmp_path, name):
 
 
 def test_a_large_drop_leaves_out_the_links_between_ues(tmp_path, monkeypatch):
-    monkeypatch.setattr(drop_gains, "MOST_DIRECT_ROWS", 100)
+    monkeypatch.setattr(drop_module, "MOST_DIRECT_ROWS", 100)
     write_drop(load_scenario(), 0, tmp_path)
     cell = build_cell(load_scenario(tmp_path / "scenario.toml"))
     with pytest.raises(InputError, match="direct links"):
@@ -141,7 +142,7 @@ def test_one_kind_of_drop_replaces_the_other_and_spares_a_users_gains(tmp_path):
 
 
 def test_too_long_a_series_is_refused_with_a_duration_that_fits(tmp_path, monkeypatch):
-    monkeypatch.setattr(drop_gains, "MOST_SERIES_BYTES", 100_000)
+    monkeypatch.setattr(drop_module, "MOST_SERIES_BYTES", 100_000)
     with pytest.raises(InputError, match=r"Lower time\.duration_ms to 106,"):
         write_drop(in_time("time.duration_ms=108"), 0, tmp_path)
     assert not any(tmp_path.iterdir())

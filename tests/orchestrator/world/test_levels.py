@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from orchestrator.input.units import linear
-from orchestrator.world.channel.levels import at_nearest_level
+from orchestrator.world.channel.moving import at_nearest_level
 
 
 def test_levels_worked_out_by_hand():
