@@ -14,7 +14,7 @@ COPY agents /app/agents
 COPY orchestrator /app/orchestrator
 # A trial run leaves bytecode for just the modules in use, which a read-only container could not cache.
 RUN python -m compileall -q /app \
- && python -c "import structlog, zmq.auth.thread" \
+ && python -c "import structlog" \
  && python -m orchestrator run --engine inprocess --out /tmp/trial > /dev/null \
  && rm -rf /tmp/trial /tmp/matplotlib \
  && chmod -R a+rX /app

@@ -8,7 +8,6 @@ import math
 import os
 import re
 import secrets
-import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
@@ -44,7 +43,11 @@ def check_writable(folder: Path, names: Iterable[str] = (), inputs: Iterable[Pat
         nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
         if not nearest.is_dir():
             raise InputError(f"{nearest} is not a folder. Give --out a folder.")
-        tempfile.TemporaryFile(dir=nearest).close()
+        trial = _draft(
+            nearest, "trial"
+        )  # not by tempfile, which on Windows retries a refusal almost for ever
+        trial.touch(exist_ok=False)
+        trial.unlink()
         inputs = [path for path in inputs if path.exists()]
         for target in (folder / name for name in names):
             if target.is_dir():
@@ -61,7 +64,7 @@ def write_files(folder: Path, files: Mapping[str, str | bytes], inputs: Iterable
     No file takes its name until all are complete on disk. They then appear in the order given.
     """
     check_writable(folder, files, inputs)
-    drafts = {name: folder / f".{name}.{secrets.token_hex(4)}.part" for name in files}
+    drafts = {name: _draft(folder, name) for name in files}
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for name, content in files.items():
@@ -77,6 +80,10 @@ def write_files(folder: Path, files: Mapping[str, str | bytes], inputs: Iterable
         for draft in drafts.values():
             with contextlib.suppress(OSError):
                 draft.unlink()
+
+
+def _draft(folder: Path, name: str) -> Path:
+    return folder / f".{name}.{secrets.token_hex(4)}.part"
 
 
 def unwritable(folder: Path, error: OSError) -> InputError:

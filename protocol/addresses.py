@@ -1,15 +1,17 @@
 """TCP addresses as people type them, HOST:PORT with or without tcp://, and a local swarm's Unix sockets."""
 
+import contextlib
 import ipaddress
 import os
 import socket
+from pathlib import Path
 from typing import NamedTuple
 
 _HIGHEST_PORT = 65535
 
 
 class Address(NamedTuple):
-    host: str  # or "@" and the name of a Unix socket. Such a name, which only Linux has, is no file.
+    host: str  # or the absolute path of a Unix socket
     port: int
 
     def __str__(self) -> str:
@@ -19,7 +21,7 @@ class Address(NamedTuple):
     def of_endpoint(cls, endpoint: str) -> "Address":
         """From what `str` or ZeroMQ gives."""
         return (
-            cls(endpoint.removeprefix("ipc://"), 0) if endpoint.startswith("ipc://@") else cls.parse(endpoint)
+            cls(endpoint.removeprefix("ipc://"), 0) if endpoint.startswith("ipc:///") else cls.parse(endpoint)
         )
 
     @classmethod
@@ -31,7 +33,7 @@ class Address(NamedTuple):
 
     @property
     def is_unix(self) -> bool:
-        return self.host.startswith("@")
+        return self.host.startswith("/")
 
     @property
     def is_loopback(self) -> bool:
@@ -53,5 +55,14 @@ class Address(NamedTuple):
 ANY_LOOPBACK_PORT = Address("127.0.0.1", 0)
 
 
-def unused_local_address(is_unix: bool) -> Address:
-    return Address(f"@d2d-swarm-{os.urandom(8).hex()}", 0) if is_unix else ANY_LOOPBACK_PORT
+def unused_address(place: str) -> Address:
+    """Somewhere to listen: any port of a host, or a new Unix socket in a folder."""
+    return Address(f"{place}/{os.urandom(6).hex()}" if place.startswith("/") else place, 0)
+
+
+def remove_sockets(folder: Path) -> None:
+    """And the folder too, unless it holds anything else."""
+    with contextlib.suppress(OSError):
+        for path in filter(Path.is_socket, folder.iterdir()):
+            path.unlink()
+        folder.rmdir()

@@ -4,10 +4,12 @@ Neither ever blocks on sending. What cannot leave is dropped, and `delivery` rep
 """
 
 import contextlib
+import threading
 from typing import Any, TypeAlias
 
 import zmq
 from zmq.backend import zmq_poll
+from zmq.utils import z85
 
 from protocol.addresses import Address
 from protocol.codec import MAX_MESSAGE_BYTES
@@ -22,6 +24,7 @@ _MORE_DONT_WAIT = int(zmq.SNDMORE | zmq.DONTWAIT)
 _LINGER_MS = 500
 _BACKLOG = 4096
 _RECONNECT_MS = 50
+_ZAP_ENDPOINT = "inproc://zeromq.zap.01"
 _ROUTE_BYTES = 5  # as ZeroMQ makes them: a zero, and a number
 
 # A frame, the connection to answer on, and whose key opened that connection. The last two are for a hub.
@@ -56,7 +59,7 @@ class Hub(_Link):
     def __init__(self, context: Context, address: Address, keys: Keys | None) -> None:
         host = address.resolved().host
         super().__init__(context, zmq.ROUTER, keys)
-        self._gate = _start_gate(context, keys) if keys else None
+        self._gate = _Gate(context, keys) if keys else None
         self.socket.curve_server = keys is not None
         self.socket.linger = _LINGER_MS
         self.socket.backlog = _BACKLOG
@@ -147,21 +150,31 @@ def readable(sockets: list[Socket], timeout_ms: int) -> list[Socket]:
     return [socket for socket, _ in ready]
 
 
-def _start_gate(context: Context, keys: Keys) -> Any:
-    """A ZAP handler. Without one, CURVE admits anyone who knows the hub's public key."""
-    from zmq.auth.thread import ThreadAuthenticator  # brings in asyncio, which a local swarm can spare
-    from zmq.utils import z85
+class _Gate:
+    """The ZAP handler (ZeroMQ RFC 27). Without one, CURVE admits anyone who knows the hub's public key.
 
-    members = {key.encode(): member for member, key in keys.roster.items()}
+    pyzmq's own handler runs on asyncio, which on Windows cannot wait for a socket without tornado.
+    """
 
-    class Gate(ThreadAuthenticator):
-        def callback(self, domain: str, key: bytes) -> bool:
-            return key in members
+    def __init__(self, context: Context, keys: Keys) -> None:
+        self._context, self._roster = context, {key.encode(): member for member, key in keys.roster.items()}
+        self._requests = context.socket(zmq.REP)
+        self._requests.bind(_ZAP_ENDPOINT)
+        self._thread = threading.Thread(target=self._answer, daemon=True)
+        self._thread.start()
 
-        def curve_user_id(self, client_public_key: bytes) -> str:
-            return members[z85.encode(client_public_key)]
+    def stop(self) -> None:
+        with self._context.socket(zmq.REQ) as last:
+            last.connect(_ZAP_ENDPOINT)
+            last.send(b"")
+            self._thread.join()
 
-    gate = Gate(context)
-    gate.start()
-    gate.configure_curve_callback("*", gate)
-    return gate
+    def _answer(self) -> None:
+        with self._requests, contextlib.suppress(zmq.ContextTerminated):
+            while (request := self._requests.recv_multipart()) != [b""]:
+                version, request_id, *_, public_key = request
+                member = self._roster.get(z85.encode(public_key))
+                status = b"400" if member is None else b"200"
+                self._requests.send_multipart(
+                    [version, request_id, status, b"", (member or "").encode(), b""]
+                )

@@ -80,9 +80,9 @@ class ReleasedError(Exception):
 class ControlLine:
     """The link to the orchestrator. An agent does not outlive it."""
 
-    def __init__(self, context: Context, token: int, keys: Keys | None, log: Log) -> None:
+    def __init__(self, context: Context, keys: Keys | None, log: Log) -> None:
         self._line = Line(context, ORCHESTRATOR, keys)
-        self._codec = Codec(log.agent, token, CONTROL_MESSAGES)
+        self._codec = Codec(log.agent, 0, CONTROL_MESSAGES)
         self._log = log
 
     def connect(self, address: Address, wait_s: float) -> None:

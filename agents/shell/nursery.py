@@ -1,7 +1,7 @@
-"""The parent of a local swarm's processes. It imports what agents need once, and forks them from that.
+"""The parent of one machine's agents. It imports what they need once, and forks them from that.
 
-It reads one line of JSON on stdin and answers with the process ids. When stdin closes, because the run is
-over or the orchestrator has died, it kills whatever is left.
+It reads a launcher's `Order` as one line of JSON on stdin, and answers with the process ids. When stdin
+closes, because the run is over or the launcher has died, it kills whatever is left and removes their sockets.
 """
 
 import contextlib
@@ -11,7 +11,9 @@ import os
 import signal
 import subprocess
 import sys
+from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,9 +24,10 @@ from agents.shell.connections import PeerError
 from agents.shell.log import Log, LogStyle
 from agents.shell.process import AgentSetup, run_agent
 from agents.shell.supervisor import FINISHED, Child, Fork, Pulse, Supervisor, exit_code_after, pulse_to
-from protocol.addresses import ANY_LOOPBACK_PORT, Address, unused_local_address
+from protocol.addresses import ANY_LOOPBACK_PORT, Address, remove_sockets, unused_address
 from protocol.codec import prepare
 from protocol.descriptors import open_closed_streams
+from protocol.keys import Keys, RunKeys
 from protocol.messages import SHARED_MESSAGES
 
 Order = dict[str, Any]
@@ -35,6 +38,7 @@ _SUPERVISES = sys.platform != "win32"  # where pipes can be passed on and waited
 def main() -> None:
     open_closed_streams()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the orchestrator to handle
+    _hold_stops(True)
     line = sys.stdin.readline()
     if not line:
         return
@@ -51,8 +55,7 @@ def main() -> None:
     gc.freeze()  # a collection in a child would touch, and so copy, every page that it shares
     supervisor = Supervisor()
     try:
-        agents = [order | {"name": name, "role": role} for name, role in order.pop("agents").items()]
-        _answer({"pids": [supervisor.start(partial(start, agent)) for agent in agents]})
+        _answer({"pids": [supervisor.start(partial(start, agent)) for agent in _for_each_agent(order)]})
         if _SUPERVISES:
             supervisor.watch(sys.stdin.fileno())
         sys.stdin.read()
@@ -60,6 +63,23 @@ def main() -> None:
         _answer({"error": str(error)})
     finally:
         supervisor.end()
+        if unused_address(order["place"]).is_unix:
+            remove_sockets(Path(order["place"]))
+
+
+def _hold_stops(held: bool) -> None:
+    """A closed terminal or `timeout` signals the whole group, and the nursery must live to clear up."""
+    if sys.platform != "win32":
+        signal.pthread_sigmask(
+            signal.SIG_BLOCK if held else signal.SIG_UNBLOCK, {signal.SIGHUP, signal.SIGTERM}
+        )
+
+
+def _for_each_agent(order: Order) -> Iterator[Order]:
+    roles, keys = order.pop("roles"), order.pop("keys")
+    for name, role in roles.items():
+        own_keys = keys and vars(RunKeys(**keys).of(name))
+        yield order | {"name": name, "role": role, "keys": own_keys}
 
 
 def _warm_up() -> None:
@@ -88,16 +108,16 @@ def _spawn(order: Order, pulse_pipe: int) -> Child:
 
 
 def _be_agent(order: Order, pulse: Pulse | None) -> int:
+    _hold_stops(False)
     style = LogStyle(**order["log_style"])
-    address = Address.of_endpoint(order["orchestrator"])
     setup = AgentSetup(
         name=order["name"],
         role=order["role"],
-        orchestrator=address,
+        orchestrator=Address(*order["orchestrator"]),
         wait_s=order["wait_s"],
         log_style=style,
-        token=order["token"],
-        bind=unused_local_address(address.is_unix),
+        keys=order["keys"] and Keys(**order["keys"]),
+        bind=unused_address(order["place"]),
         shares_cores=True,
     )
     try:

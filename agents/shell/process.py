@@ -39,7 +39,6 @@ class AgentSetup:
     orchestrator: Address
     wait_s: float
     log_style: LogStyle = field(default_factory=LogStyle)
-    token: int = 0  # tells a launcher's own agents from any others on the machine
     keys: Keys | None = None
     bind: Address = ANY_LOOPBACK_PORT  # the rest is for a relay
     cell_host: str = ""  # its name for its UEs; empty for the address that it binds
@@ -65,7 +64,7 @@ def run_agent(setup: AgentSetup, pulse: Callable[[float], None] | None = None) -
             if setup.role == "relay"
             else None
         )
-        control = ControlLine(context, setup.token, setup.keys, log)
+        control = ControlLine(context, setup.keys, log)
         if setup.shares_cores:
             _yield_to_sockets()
         control.connect(setup.orchestrator, setup.wait_s)
@@ -177,8 +176,8 @@ def _never_preempt() -> None:
 
     Where a swarm shares a few cores, waking a thread is dearer than what it then does.
     """
-    if sys.platform == "linux" and os.sched_getscheduler(0) == os.SCHED_OTHER:
-        with suppress(OSError):
+    with suppress(OSError):  # musl refuses both calls, and the swarm only runs a little more slowly
+        if sys.platform == "linux" and os.sched_getscheduler(0) == os.SCHED_OTHER:
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 

@@ -50,7 +50,7 @@ def run(
     ] = None,
     sockets: Annotated[
         Sockets | None,
-        typer.Option(show_default="unix on Linux, else tcp", help="What ZeroMQ runs on. TCP is on loopback."),
+        typer.Option(show_default="unix, or tcp on Windows", help="What ZeroMQ runs on. TCP is on loopback."),
     ] = None,
     verbose: options.Verbose = False,
     log_json: options.LogJson = False,

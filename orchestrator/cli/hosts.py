@@ -122,9 +122,7 @@ def relay(
                 f"{option} {host!r} is not a host. Give a name or an IPv4 address, with no port."
             )
     style = LogStyle(verbose or log_json, log_json)
-    serve(
-        AgentSetup(name, "relay", control, wait_s, style, 0, own_keys, own, advertise, advertise_x2, own_code)
-    )
+    serve(AgentSetup(name, "relay", control, wait_s, style, own_keys, own, advertise, advertise_x2, own_code))
 
 
 def ue(
@@ -197,7 +195,7 @@ def compose(
     ] = None,
 ) -> None:
     """Print the Compose file for a cell: a container for each agent, and one for the orchestrator."""
-    from orchestrator.deploy.compose_file import compose_file, write_project
+    from orchestrator.deploy.compose_file import compose_file, neighbour_warning, write_project
     from orchestrator.deploy.image import check_algorithm, checkout, is_checkout
     from orchestrator.input.scenario.job import load_job
     from orchestrator.input.scenario.record import recorded_run
@@ -225,3 +223,5 @@ def compose(
         if not source and not is_checkout(Path()):
             note = "this file builds its image from a checkout around it. To run it elsewhere, use --out DIR."
             print(f"Note: {note}", file=sys.stderr)
+    if warning := neighbour_warning(job.scenario):
+        print(f"Warning: {warning}", file=sys.stderr)

@@ -16,6 +16,8 @@ from orchestrator.input.scenario.job import Job
 
 _HEADER = "# Written by `d2d-swarm compose`."
 _MOST_AGENTS = 1000  # a Linux bridge has 1,023 ports, and every container is on the control network
+NEIGHBOUR_LIMIT = Path("/proc/sys/net/ipv4/neigh/default/gc_thresh3")
+_USUAL_NEIGHBOUR_LIMIT = 1024
 _MOST_SCENARIO_BYTES = 130_000  # Linux's limit for one environment variable
 _LEAST_WAIT_S = 120
 _WAIT_S_PER_AGENT = 4
@@ -112,6 +114,28 @@ def compose_file(job: Job, context: str = ".", base_image: str = BASE_IMAGE) -> 
         mounts="\n".join([_rows(mounts, 6), *inputs, _rows(key_mounts, 6)]),
         agents="\n\n".join([*relays, "\n".join(ues)]),
         volumes=_rows((f"{service}: {{}}" for service in services.values()), 2),
+    )
+
+
+def neighbour_warning(scenario: Scenario) -> str:
+    """Empty unless the containers need more of Linux's neighbour (ARP) table than this machine allows.
+
+    All containers share that table, and each end of a link takes an entry: the agents' links to the
+    orchestrator, the UEs' to their relays, and the relays' to each other.
+    """
+    relays, ues = len(scenario.relay_ids()), len(scenario.ue_ids())
+    needed = 2 * (relays + ues) + 2 * ues + relays * (relays - 1)
+    try:
+        limit = int(NEIGHBOUR_LIMIT.read_text())
+    except OSError:  # Docker then runs in a virtual machine
+        limit = _USUAL_NEIGHBOUR_LIMIT
+    if needed <= limit:
+        return ""
+    setting = "net.ipv4.neigh.default.gc_thresh"
+    return (
+        f"These containers need {needed:,} entries in Linux's neighbour table, which holds {limit:,}, so "
+        "some would never reach their peers. On Docker's host, run: "
+        f"sudo sysctl -w {setting}2={2 * needed} {setting}3={4 * needed}"
     )
 
 

@@ -25,8 +25,7 @@ def write_keyring(scenario: Scenario, folder: Path) -> int:
                 raise InputError(
                     f"{path} exists, and hosts may rely on it. Give another --out, or remove it."
                 )
-        for keys in make_keys(peers):
-            save_keys(folder, keys)
+        save_keys(folder, *make_keys(peers))
     except OSError as error:
         raise InputError(f"{folder}: cannot write there ({error.strerror}). Give another --out.") from None
     return len(peers)

@@ -1,11 +1,15 @@
 """An agent's process: long computations, and an orchestrator that is not the right one at first."""
 
+import errno
 import json
+import os
 from contextlib import closing
 
 import pytest
 import zmq
 
+from agents.shell.connections import PeerError
+from agents.shell.process import AgentSetup, run_agent
 from protocol.addresses import Address
 from protocol.control import ORCHESTRATOR
 from protocol.keys import Keys, load_keys
@@ -45,3 +49,14 @@ def test_an_agent_that_was_refused_by_one_orchestrator_joins_the_next(tmp_path, 
             refusals.recv_multipart()
     context.destroy(linger=0)
     assert cli("orchestrate", *CELL, "--keys", tmp_path, "--bind", control, "--wait", 40).returncode == 0
+
+
+def test_a_system_that_refuses_to_tell_its_scheduler_is_no_obstacle(monkeypatch):
+    def as_musl_does(_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr(os, "sched_getscheduler", as_musl_does, raising=False)
+    nobody = Address("127.0.0.1", free_port())
+    monkeypatch.setattr(os, "nice", as_musl_does)
+    with pytest.raises(PeerError, match="gave up on orchestrator"):
+        run_agent(AgentSetup("cue-0", "ue", nobody, wait_s=0, shares_cores=True))

@@ -2,6 +2,8 @@ import csv
 import io
 import os
 import stat
+import tempfile
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given, settings
@@ -74,3 +76,20 @@ def test_the_early_check_refuses_and_leaves_nothing(tmp_path):
     (tmp_path / "result.json").mkdir()
     with pytest.raises(InputError, match="is a folder"):
         check_writable(tmp_path, ["result.json"])
+
+
+def test_a_folder_that_refuses_is_tried_once(tmp_path, monkeypatch):
+    """On Windows, tempfile takes a refusal for a name that is taken, and tries billions of others."""
+    tries = []
+
+    def refuse(path, *_, **__):
+        tries.append(path)
+        raise PermissionError(13, "Access is denied")
+
+    with monkeypatch.context() as windows:
+        windows.setattr(os, "open", refuse)
+        windows.setattr(tempfile, "_os", SimpleNamespace(**vars(os) | {"name": "nt"}))
+        windows.setattr(tempfile, "_O_TMPFILE_WORKS", False, raising=False)
+        with pytest.raises(InputError, match="Access is denied"):
+            check_writable(tmp_path)
+    assert len(tries) == 1

@@ -1,6 +1,6 @@
 import pytest
 
-from protocol.addresses import Address, unused_local_address
+from protocol.addresses import Address, unused_address
 
 
 @pytest.mark.parametrize(
@@ -25,8 +25,8 @@ def test_what_is_no_address_is_refused(text):
         Address.parse(text)
 
 
-@pytest.mark.parametrize("is_unix", [False, True])
-def test_a_local_address_is_read_back_from_its_endpoint(is_unix):
-    address = unused_local_address(is_unix)
+@pytest.mark.parametrize(("place", "is_unix"), [("127.0.0.1", False), ("/tmp/a: b", True)])
+def test_a_local_address_is_read_back_from_its_endpoint(place, is_unix):
+    address = unused_address(place)
     assert Address.of_endpoint(str(address)) == address == address.resolved()
     assert (address.is_unix, address.is_loopback) == (is_unix, True)

@@ -33,3 +33,19 @@ def test_a_key_file_of_format_1_still_opens(tmp_path):
     stored = {"format": 1, "id": "ue.1 a", "secret_key": secret, "roster": {"relay-0": public}}
     (tmp_path / "ue%2E1%20a" / "key.json").write_text(json.dumps(stored))
     assert load_keys(tmp_path, "ue.1 a") == Keys("ue.1 a", secret, {"relay-0": public})
+
+
+def test_folders_stay_apart_on_a_disk_that_ignores_case_and_none_is_a_windows_device(tmp_path):
+    members = make_keys(dict.fromkeys(["UE1", "ue1", "Ue1", "aux", "Relay"], ()))
+    save_keys(tmp_path, *members)
+    assert [load_keys(tmp_path, keys.id) for keys in members] == members
+    names = [path.name for path in tmp_path.iterdir()]
+    assert len({name.lower() for name in names}) == 5
+    assert {keys.id for keys in members} & {*names} == {"UE1", "Relay"}
+
+
+def test_keys_stored_in_folders_that_differ_only_in_case_still_open(tmp_path):
+    for keys in make_keys({"ue1": [], "UE1": []}):
+        (tmp_path / keys.id).mkdir()
+        (tmp_path / keys.id / "key.json").write_text(json.dumps({"format": 1, **vars(keys)}))
+        assert load_keys(tmp_path, keys.id) == keys

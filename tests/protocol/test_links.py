@@ -6,7 +6,8 @@ from contextlib import closing
 import pytest
 import zmq
 
-from protocol.addresses import unused_local_address
+from orchestrator.play.swarm.socket_folder import socket_folder
+from protocol.addresses import ANY_LOOPBACK_PORT, unused_address
 from protocol.keys import Keys, make_keys
 from protocol.links import Hub, Line
 
@@ -23,10 +24,12 @@ def context():
     context.destroy(linger=0)
 
 
-@pytest.fixture(params=["tcp", "unix"] if sys.platform == "linux" else ["tcp"])
+@pytest.fixture(params=["tcp", "unix"])
 def hub(context, request):
-    with closing(Hub(context, unused_local_address(request.param == "unix"), HUB)) as hub:
-        yield hub
+    with socket_folder() as folder:
+        address = unused_address(str(folder)) if request.param == "unix" else ANY_LOOPBACK_PORT
+        with closing(Hub(context, address, HUB)) as hub:
+            yield hub
 
 
 def line_to(hub, context, keys):
@@ -81,7 +84,7 @@ def test_with_keys_no_frame_passes_for_a_route(hub, context):
 @pytest.mark.parametrize("routing_id", [None, b"its own"])
 def test_without_keys_an_odd_message_does_not_harm_the_next(context, frames, routing_id):
     with (
-        closing(Hub(context, unused_local_address(False), None)) as hub,
+        closing(Hub(context, ANY_LOOPBACK_PORT, None)) as hub,
         closing(Line(context, "hub", None)) as odd,
         closing(Line(context, "hub", None)) as sound,
     ):
@@ -101,6 +104,14 @@ def test_without_keys_an_odd_message_does_not_harm_the_next(context, frames, rou
         assert sound.receive(LONG_MS) == (b"answer", b"", None)
 
 
-def test_a_taken_port_is_an_os_error(hub, context):
-    with pytest.raises(OSError, match="in use"):
-        Hub(context, hub.address, None)
+def test_a_taken_port_is_an_os_error(context):
+    with closing(Hub(context, ANY_LOOPBACK_PORT, None)) as hub, pytest.raises(OSError, match="in use"):
+        Hub(context, hub.address, HUB)
+
+
+def test_keys_need_neither_asyncio_nor_tornado(context, monkeypatch):
+    """A plain install on Windows has no event loop that can wait for a ZeroMQ socket."""
+    for module in ("asyncio", "tornado", "zmq.auth.thread"):
+        monkeypatch.setitem(sys.modules, module, None)
+    with closing(Hub(context, ANY_LOOPBACK_PORT, HUB)) as hub, closing(line_to(hub, context, ALICE)) as line:
+        assert line.is_up(LONG_MS)

@@ -22,7 +22,7 @@ _BYTES_PER_AGENT = {"fork": 8 * 2**20, "spawn": 24 * 2**20}
 # Its own, ZeroMQ's two, and one that answers while it computes. Only a relay with keys has a fifth.
 THREADS_PER_AGENT = 4
 SPARE_THREADS = 4  # the orchestrator's ZeroMQ, and its display
-SPARE_DESCRIPTORS = 22  # ZeroMQ's own, the nursery's pipes, and the files being written
+SPARE_DESCRIPTORS = 26  # ZeroMQ's own, the nursery's pipes, the sockets' folder, and the files being written
 _WAY_OUT = "Use --engine inprocess, which gives the same grants in one process"
 PROC = Path("/proc/self")
 

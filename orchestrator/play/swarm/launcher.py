@@ -5,9 +5,9 @@ import json
 import os
 import subprocess
 import sys
-from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import psutil
 
@@ -15,6 +15,22 @@ from agents.shell.log import LogStyle
 from orchestrator.errors import InputError, SwarmError
 from orchestrator.interrupts import interrupts_held
 from protocol.addresses import Address
+
+if TYPE_CHECKING:
+    from protocol.keys import RunKeys
+
+
+@dataclass(frozen=True)
+class Order:
+    """Which agents a nursery is to start, and what they need to find each other."""
+
+    roles: dict[str, str]  # by id
+    orchestrator: Address
+    place: str  # where relays listen: this host's address, or a folder for Unix sockets
+    keys: "RunKeys | None"
+    algorithm: str
+    wait_s: float
+    log_style: LogStyle
 
 
 class Launcher:
@@ -52,34 +68,17 @@ class Launcher:
         with contextlib.suppress(OSError), self._nursery:
             pass
 
-    def launch(
-        self,
-        roles: Mapping[str, str],
-        *,
-        orchestrator: Address,
-        token: int,
-        algorithm: str,
-        wait_s: float,
-        log_style: LogStyle,
-    ) -> None:
-        order = {
-            "agents": roles,
-            "orchestrator": str(orchestrator),
-            "token": token,
-            "algorithm": algorithm,
-            "start_method": self.start_method,
-            "wait_s": wait_s,
-            "log_style": asdict(log_style),
-        }
+    def launch(self, order: Order) -> None:
+        line = json.dumps(asdict(order) | {"start_method": self.start_method})
         assert self._nursery.stdin
         assert self._nursery.stdout
         with contextlib.suppress(BrokenPipeError):
-            self._nursery.stdin.write(json.dumps(order).encode() + b"\n")
+            self._nursery.stdin.write(line.encode() + b"\n")
             self._nursery.stdin.flush()
         answer = json.loads(self._nursery.stdout.readline() or '{"error": "their parent process died"}')
         if "error" in answer:
             raise SwarmError(f"Could not start the agents: {answer['error']}. Try --engine inprocess.")
-        self._pids = dict(zip(roles, answer["pids"], strict=True))
+        self._pids = dict(zip(order.roles, answer["pids"], strict=True))
 
     def check(self) -> None:
         for name, pid in self._pids.items():

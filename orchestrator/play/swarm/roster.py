@@ -20,7 +20,7 @@ _NAMES_SHOWN = 8
 class ControlHub:
     """Counts the messages of the control link in both directions."""
 
-    def __init__(self, bind: Address, token: int = 0, keys: Keys | None = None) -> None:
+    def __init__(self, bind: Address, keys: Keys | None = None) -> None:
         self._context: Context = zmq.Context()
         try:
             self._hub = Hub(self._context, bind, keys)
@@ -28,7 +28,7 @@ class ControlHub:
             self._context.destroy(linger=0)
             raise InputError(f"Cannot listen on {bind}: {error.strerror or error}. Choose another.") from None
         self.address = self._hub.address
-        self.codec = Codec(ORCHESTRATOR, token, CONTROL_MESSAGES)
+        self.codec = Codec(ORCHESTRATOR, 0, CONTROL_MESSAGES)
         self._traffic = Traffic()
 
     def receive(self, timeout_s: float) -> tuple[str, bytes, Message] | None:

@@ -10,6 +10,7 @@ import pytest
 import yaml
 from scipy.io import savemat
 
+from orchestrator.deploy import compose_file
 from orchestrator.deploy.image import DOCKERFILE
 from orchestrator.deploy.orchestrating import job_from
 from orchestrator.input import load_scenario
@@ -179,3 +180,16 @@ def test_a_cells_warnings_are_said_once_and_stay_out_of_the_file():
     done = cli("compose", *arguments, check=True)
     assert done.stderr == f"Warning: {warning}\n"
     assert warning not in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("cellular", "limit", "is_said"), [(81, 1024, False), (82, 1024, True), (82, 2048, False)]
+)
+def test_a_cell_too_large_for_the_neighbour_table_is_warned_of(
+    tmp_path, monkeypatch, cellular, limit, is_said
+):
+    """3 relays with 85 UEs each: 2·258 + 2·255 + 3·2 = 1,032 entries."""
+    (tmp_path / "limit").write_text(f"{limit}\n")
+    monkeypatch.setattr(compose_file, "NEIGHBOUR_LIMIT", tmp_path / "limit")
+    warning = compose_file.neighbour_warning(load_scenario(None, [f"layout.cellular_per_relay={cellular}"]))
+    assert (bool(warning), "need 1,032 entries" in warning) == (is_said, is_said)

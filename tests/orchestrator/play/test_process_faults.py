@@ -1,16 +1,25 @@
 """Real processes, killed and stopped in the middle of a run."""
 
+import errno
 import json
 import os
 import signal
+import subprocess
 import sys
 import time
+from contextlib import closing, nullcontext
+from pathlib import Path
 
 import psutil
 import pytest
+import zmq
 
 import orchestrator
+from orchestrator.play.swarm import assembly
 from orchestrator.play.swarm.launcher import Launcher
+from orchestrator.play.swarm.socket_folder import socket_folder
+from protocol.addresses import Address
+from protocol.links import Line
 from tests.helpers import grants_of, is_running, lost_in, simulated, wait_until
 
 SMALL = {"cellular_per_relay": 2, "d2d_per_relay": 1}
@@ -19,13 +28,13 @@ SMALL = {"cellular_per_relay": 2, "d2d_per_relay": 1}
 class Run:
     """A run that a delay keeps going for long enough to be disturbed."""
 
-    def __init__(self, start, out, algorithm="paper", delay_ms=20, lost_after_s=3, flags=()):
+    def __init__(self, start, out, algorithm="paper", delay_ms=20, lost_after_s=3, flags=(), **options):
         settings = [f"layout.{key}={value}" for key, value in SMALL.items()]
         settings += [f"network.delay_ms={delay_ms}", f"network.lost_after_s={lost_after_s}"]
         settings += ["paper.max_iterations=20", "paper.stable_iterations=15", "joint.stable_iterations=8"]
         self.out = out
         flags = *flags, "--no-report", *(f"--set={s}" for s in settings)
-        self.process = start("run", "--algorithm", algorithm, "--out", out, *flags)
+        self.process = start("run", "--algorithm", algorithm, "--out", out, *flags, **options)
         wait_until((out / "agents.json").exists)
         self.pids = {agent["id"]: agent["pid"] for agent in json.loads((out / "agents.json").read_text())}
         self.family = [child.pid for child in self.process.children(recursive=True)]
@@ -99,16 +108,79 @@ def test_ctrl_c_leaves_no_process_and_no_port_and_all_were_on_loopback(start, tm
     assert [path.name for path in tmp_path.iterdir()] == ["agents.json"]
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="Unix sockets without files")
-def test_by_default_a_swarm_opens_no_port_and_leaves_no_socket(start, tmp_path):
-    run = Run(start, tmp_path, delay_ms=5000)
+def sockets_of(run):
     family = [psutil.Process(pid) for pid in (run.process.pid, *run.family)]
     assert not any(process.net_connections("inet") for process in family)
-    names = {c.laddr for process in family for c in process.net_connections("unix") if c.laddr}
-    assert [name[:10] for name in names] == ["@d2d-swarm"] * 4
-    os.killpg(run.process.pid, signal.SIGINT)
-    run.finish(130)
-    assert not names & {c.laddr for c in psutil.net_connections("unix")}
+    return {Path(c.laddr) for process in family for c in process.net_connections("unix") if c.laddr}
+
+
+@pytest.mark.parametrize(
+    ("send", "blow"),
+    [
+        (os.killpg, signal.SIGINT),
+        (os.killpg, signal.SIGTERM),
+        (os.killpg, signal.SIGHUP),
+        (os.kill, signal.SIGKILL),
+    ],
+)
+def test_by_default_a_swarm_opens_no_port_and_leaves_no_socket(start, tmp_path, send, blow):
+    run = Run(start, tmp_path, delay_ms=5000)
+    (folder,) = {path.parent for path in sockets_of(run)}
+    send(run.process.pid, blow)
+    run.process.communicate()  # it returns once nobody holds the pipes
+    assert not folder.exists()
+
+
+def test_the_next_run_clears_up_after_a_swarm_killed_whole_and_spares_a_living_one(start, tmp_path):
+    killed, living = (Run(start, tmp_path / name, delay_ms=5000) for name in ("killed", "living"))
+    left, in_use = sockets_of(killed), sockets_of(living)
+    os.killpg(killed.process.pid, signal.SIGKILL)
+    killed.process.communicate()
+    with socket_folder():
+        assert not any(path.parent.exists() for path in left)
+        assert all(path.exists() for path in in_use)
+
+
+@pytest.mark.parametrize("name", ["long" * 25, "missing/folder"])
+def test_a_tmpdir_that_cannot_hold_a_socket_is_passed_over(tmp_path, monkeypatch, name):
+    (tmp_path / ("long" * 25)).mkdir()
+    monkeypatch.setenv("TMPDIR", str(tmp_path / name))
+    with socket_folder() as folder:
+        assert folder.parent == Path("/tmp")
+    assert [path.name for path in tmp_path.rglob("*")] == ["long" * 25]
+
+
+def test_without_unix_sockets_a_swarm_takes_tcp(monkeypatch):
+    monkeypatch.setattr(assembly, "socket_folder", nullcontext)
+    result = orchestrator.run(settings={f"layout.{key}": value for key, value in SMALL.items()})
+    assert grants_of(result) == grants_of(simulated(layout=SMALL))
+
+
+CONNECT_AS = """
+import os, socket, sys
+os.setuid(int(sys.argv[1]))
+print(*{socket.socket(socket.AF_UNIX).connect_ex(path) for path in sys.argv[2:]})
+"""
+
+
+@pytest.mark.skipif(os.getuid() != 0, reason="only root can become another user")
+def test_another_user_cannot_connect_to_the_unix_sockets(start, tmp_path):
+    paths = sockets_of(Run(start, tmp_path, delay_ms=5000, umask=0))
+    assert len(paths) == 4
+    for uid, error in ((0, 0), (65534, errno.EACCES)):
+        assert int(subprocess.check_output([sys.executable, "-c", CONNECT_AS, str(uid), *paths])) == error
+
+
+def test_on_tcp_nobody_gets_in_without_the_runs_keys(start, tmp_path):
+    run = Run(start, tmp_path, delay_ms=5000, flags=["--sockets=tcp"])
+    sockets = [c for pid in (run.process.pid, *run.family) for c in psutil.Process(pid).net_connections()]
+    listening = [Address(*c.laddr) for c in sockets if c.status == psutil.CONN_LISTEN]
+    assert len(listening) == 4
+    with zmq.Context() as context:
+        for address in listening:
+            with closing(Line(context, "anyone", None)) as line:
+                line.connect(address)
+                assert not line.is_up(200)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="each thread has its own priority")
