@@ -14,7 +14,7 @@ from orchestrator.input.gains import array_files
 from orchestrator.input.gains.array_files import Array
 from orchestrator.input.gains.arrays import read_array_table
 from orchestrator.input.gains.rows import read_csv_rows, table_of_rows
-from orchestrator.input.gains.steps import stated_step_s
+from orchestrator.input.gains.steps import in_ms, stated_step_s
 from orchestrator.input.gains.table import GainTable, Request, check_size
 from orchestrator.input.limits import steps_in
 from orchestrator.input.settings import MOST_RESOURCE_BLOCKS, RadioSettings
@@ -118,7 +118,7 @@ def _step_ms(table: GainTable, request: Request) -> float | None:
             f"{request.path} has steps of {own_s:g} s, but channel.step_s is {set_s:g}. Remove that key."
         )
     step_s = own_s or (set_s and stated_step_s(request.path, set_s))
-    return 1000 * step_s if table.has_time and step_s else None
+    return in_ms(step_s) if table.has_time and step_s else None
 
 
 def _steps(table: GainTable, step_ms: float | None, request: Request) -> int:

@@ -1,5 +1,6 @@
 """The step of a series: the one that was meant, given the precision in which it was written."""
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 
@@ -16,6 +17,11 @@ _COARSEST_ROUNDING = 0.1  # of a step; beyond it, rounding cannot be told from u
 def stated_step_s(path: Path, step_s: float) -> float:
     """A step that is given as one number."""
     return _meant_s(path, step_s, _float_error_s(np.array([step_s])))
+
+
+def in_ms(step_s: float) -> float:
+    """0.07 for 0.00007, which a product alone misses."""
+    return _shortest(1000 * step_s, 4 * math.ulp(1000 * step_s))
 
 
 def even_step_s(path: Path, times_s: Floats, place: Callable[[int], str]) -> float:
@@ -49,14 +55,18 @@ def even_step_s(path: Path, times_s: Floats, place: Callable[[int], str]) -> flo
     return _meant_s(path, float(since_s[-1] / len(gaps_s)), float(error_s))
 
 
+def _shortest(step: float, error: float) -> float:
+    """The number within that error that takes the fewest digits, as it is (0.002) or as a rate (1/14000)."""
+    for digits in range(1, 13) if 0 < step < math.inf else ():
+        roundings = float(f"{step:.{digits}g}"), 1 / float(f"{1 / step:.{digits}g}")
+        off, rounded = min((abs(each - step), each) for each in roundings)
+        if off <= error:
+            return rounded
+    return step
+
+
 def _meant_s(path: Path, step_s: float, error_s: float) -> float:
-    """The step within that error that takes the fewest digits, as seconds (0.002) or as a rate (1/14000)."""
-    for digits in range(1, 16) if 0 < step_s < np.inf else ():
-        roundings_s = float(f"{step_s:.{digits}g}"), 1 / float(f"{1 / step_s:.{digits}g}")
-        off_s, rounded_s = min((abs(each - step_s), each) for each in roundings_s)
-        if off_s <= error_s:
-            step_s = rounded_s
-            break
+    step_s = _shortest(step_s, error_s)
     if not SHORTEST_STEP_S <= step_s <= LONGEST_STEP_S:
         raise InputError(
             f"{path}: its step_s is {step_s:g}. Give the seconds from one step to the next, "

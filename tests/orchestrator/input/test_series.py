@@ -178,10 +178,10 @@ CLOCKS = {
 }
 
 
-@pytest.mark.parametrize("step_s", [0.001, 0.00123, 1 / 14000, 1 / 3000, 1 / 1024])
+@pytest.mark.parametrize("step_ms", [1, 1.23, 0.07, 1 / 14, 1 / 3, 1000 / 1024])
 @pytest.mark.parametrize("clock", CLOCKS)
-def test_the_step_is_the_one_that_was_meant(tmp_path, clock, step_s):
-    time = CLOCKS[clock](step_s)
+def test_the_step_is_the_one_that_was_meant(tmp_path, clock, step_ms):
+    time = CLOCKS[clock](step_ms / 1000)
     arrays = {"tx": TX, "rx": RX, "gain_db": GAIN_DB.repeat(60, axis=1)}
     forms = [as_arrays(tmp_path, arrays | time, suffix) for suffix in (".npz", ".mat")]
     if "time_s" in time:
@@ -190,8 +190,8 @@ def test_the_step_is_the_one_that_was_meant(tmp_path, clock, step_s):
         (tmp_path / "bare").mkdir()
         forms.append(as_arrays(tmp_path / "bare", arrays) | {"channel.step_s": time["step_s"]})
     for form in forms:
-        scenario = load_scenario(write(tmp_path), form | {"time.duration_ms": 300_000 * step_s})
-        assert scenario.read_gains().step_ms == 1000 * step_s
+        scenario = load_scenario(write(tmp_path), form | {"time.duration_ms": 300 * step_ms})
+        assert scenario.read_gains().step_ms == step_ms
 
 
 @pytest.mark.parametrize(
