@@ -1,6 +1,9 @@
-"""The envelope, one msgpack array: [version, run, sender, round, seq, ack, iteration, clock, type, *fields].
+"""The two envelopes. docs/protocol.md has their fields.
 
+The long one is a msgpack array: [version, run, sender, round, seq, ack, iteration, clock, type, *fields].
 The type is its place in the list of kinds that both ends hold, so two types may share a name.
+
+The short one carries a `Brief` message, mostly in four bytes: type and clock, a tag of run and round, sender.
 """
 
 from collections import Counter
@@ -12,14 +15,18 @@ from typing import Any, TypeAlias
 import msgpack
 
 from protocol.network import Parcel
-from protocol.schema import Convert, Message, field_types, packer, unpacker
+from protocol.schema import Brief, Convert, Message, field_types, packer, unpacker
 
-VERSION = 2
+VERSION = 3
 MAX_MESSAGE_BYTES = 16 * 2**20
 _MAX_ITEMS = 2**20
 _MAX_ITERATION = 10**7
 _HEADER = 9  # the items before the fields
 _ARRAY_OF_TWO = b"\x92"  # in msgpack
+# A short envelope's first byte is 32 · type + the clock in ms. No msgpack array begins below 128.
+_CLOCKS, _LONG_FROM = 32, 128
+_CLOCK_FOLLOWS = _CLOCKS - 1
+_TAGS = 2**16
 
 
 class UnreadableError(ValueError):
@@ -57,10 +64,12 @@ class Codec:
     ) -> None:
         self.sender = sender
         self.run = run
+        self.round = 0  # the one under way, by which a short envelope's tag is read
         self.dropped: Counter[str] = Counter()
         self._signature = numbers[sender] if numbers else sender
         self._names = {number: name for name, number in numbers.items()} if numbers else None
         distinct: tuple[Any, ...] = tuple(dict.fromkeys(kinds))
+        self._briefs: list[type[Brief]] = [kind for kind in distinct if issubclass(kind, Brief)]
         self._writers = _writers(distinct)
         self._readers = _readers(distinct, frozenset(sizes.items()))
         self._pack = msgpack.Packer(buf_size=4096).pack
@@ -81,6 +90,8 @@ class Codec:
                 f"{self.sender} sent {message.type!r}, which is not among its algorithm's messages. "
                 "List it there."
             ) from None
+        if isinstance(message, Brief):
+            return self._encode_brief(message, round_number, clock_us)
         items = [VERSION, self.run, self._signature, round_number, seq, ack, iteration, clock_us, code]
         for name, pack in packers:
             items.append(pack(getattr(message, name)))
@@ -93,6 +104,8 @@ class Codec:
         if len(frame) > MAX_MESSAGE_BYTES:
             self._drop("oversized")
             return envelopes
+        if frame and frame[0] < _LONG_FROM:
+            return [envelope] if (envelope := self._decode_brief(frame, proven_sender)) else []
         try:
             array = msgpack.unpackb(frame, max_array_len=_MAX_ITEMS, max_map_len=_MAX_ITEMS, max_ext_len=0)
         except (ValueError, TypeError):
@@ -112,6 +125,8 @@ class Codec:
 
     def check_own(self, data: bytes) -> None:
         """Raise UnreadableError, naming the cause, if `decode` would drop what `encode` made."""
+        if data[0] < _LONG_FROM:
+            return
         items = msgpack.unpackb(data, strict_map_key=False)
         kind, unpackers = self._readers[items[_HEADER - 1]]
         sent = f"{self.sender} sent {kind.type!r}"
@@ -143,16 +158,43 @@ class Codec:
             for place, unpack in unpackers:
                 fields.append(unpack(items[place]))
             message = kind(*fields)
-            sender = self._names.get(signature) if self._names else signature
+            sender: Any = self._names.get(signature) if self._names else signature
         except (ValueError, TypeError, LookupError):
             return self._drop("malformed")
         if run != self.run:
             return self._drop("stale")
-        if type(sender) is not str:
+        return self._checked(
+            Envelope(sender, round_number, seq, ack, iteration, clock_us, message), proven_sender
+        )
+
+    def _encode_brief(self, message: Brief, round_number: int, clock_us: int) -> bytes:
+        assert isinstance(self._signature, int)
+        clock_ms, odd_us = divmod(clock_us, 1000)
+        follows = odd_us or clock_ms >= _CLOCK_FOLLOWS
+        first = _CLOCKS * self._briefs.index(type(message)) + (_CLOCK_FOLLOWS if follows else clock_ms)
+        head = (first | (self.run + round_number) % _TAGS << 8).to_bytes(3, "little")
+        return head + _varint(self._signature) + (_varint(clock_us) if follows else b"") + message.bits
+
+    def _decode_brief(self, data: bytes, proven_sender: str | None) -> Envelope | None:
+        code, clock_ms = divmod(data[0], _CLOCKS)
+        try:
+            number, end = _read_varint(data, 3)
+            clock_us, end = _read_varint(data, end) if clock_ms == _CLOCK_FOLLOWS else (1000 * clock_ms, end)
+            message = self._briefs[code](data[end:])
+        except IndexError:
+            return self._drop("malformed")
+        ahead = ((data[1] | data[2] << 8) - self.run - self.round) % _TAGS
+        if ahead > 1:  # a peer may be one round ahead
+            return self._drop("stale")
+        sender: Any = self._names and self._names.get(number)
+        return self._checked(Envelope(sender, self.round + ahead, 1, 0, 0, clock_us, message), proven_sender)
+
+    def _checked(self, envelope: Envelope, proven_sender: str | None) -> Envelope | None:
+        if type(envelope.sender) is not str:
             return self._drop("stranger")
-        if proven_sender is not None and proven_sender != sender:
+        if proven_sender is not None and proven_sender != envelope.sender:
             return self._drop("impostor")
-        return Envelope(sender, round_number, seq, ack, iteration, clock_us, message)
+        return envelope
 
     def _drop(self, reason: str) -> Envelope | None:
         self.dropped[reason] += 1
@@ -160,22 +202,38 @@ class Codec:
 
 
 def framed(parcels: list[Parcel]) -> list[Parcel]:
-    """Two envelopes in a row to one peer, such as τ and the next ψ, become one frame: an array of both."""
+    """Two long envelopes in a row to one peer, such as τ and the next ψ, share a frame: an array of both."""
     frames: list[Parcel] = []
     joinable = None
     for parcel in parcels:
         peer, data = parcel
-        if peer == joinable and len(frames[-1][1]) + len(data) < MAX_MESSAGE_BYTES:
+        is_long = data[0] >= _LONG_FROM
+        if peer == joinable and is_long and len(frames[-1][1]) + len(data) < MAX_MESSAGE_BYTES:
             frames[-1], joinable = (peer, _ARRAY_OF_TWO + frames[-1][1] + data), None
         else:
             frames.append(parcel)
-            joinable = peer
+            joinable = peer if is_long else None
     return frames
 
 
 def prepare(kinds: Iterable[type]) -> None:
     """Read these types' annotations now, which is slow, so that processes forked later need not."""
     _writers(tuple(kinds))
+
+
+def _varint(number: int) -> bytes:
+    """Seven bits a byte, the lowest first. The top bit says that another byte follows."""
+    return bytes([number]) if number < 128 else bytes([number % 128 + 128]) + _varint(number // 128)
+
+
+def _read_varint(data: bytes, start: int) -> tuple[int, int]:
+    """The number, and where it ends. IndexError if that is not within the data, or within nine bytes."""
+    number = 0
+    for place, byte in enumerate(data[start : start + 9]):
+        number |= byte % 128 << 7 * place
+        if byte < 128:
+            return number, start + place + 1
+    raise IndexError
 
 
 @cache

@@ -13,10 +13,10 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 
 from protocol.codec import Codec, Envelope
-from protocol.messages import Probe, Status
+from protocol.messages import Probe, Silence, Status
 from protocol.network import Network, Parcel
 from protocol.schema import Message
-from protocol.traffic import RECOVERY, Traffic
+from protocol.traffic import NO_LINK, RECOVERY, Traffic
 
 WINDOW = 64  # how far a peer may run ahead of what has been read
 
@@ -53,6 +53,7 @@ class Peer:
     # What it said that it is, after so many messages. That holds only once it is awaited beyond them, so
     # that a program sees the same whenever the news arrives.
     farewell: tuple[Presence, int] | None = None
+    may_be_silent: bool = False  # then a stop looks like silence, and stays unnoticed
     awaited_seq: int = 0  # what the last tick found missing
     unanswered: int = 0
     question: bytes = b""  # repeated in place of a probe, by an end that has asked something
@@ -78,10 +79,11 @@ class Endpoint:
 
     def __init__(self, wiring: Wiring, round_number: int, peers: Iterable[str]) -> None:
         self.codec, self.traffic, self._wiring = wiring.codec, wiring.traffic, wiring
-        self.round = round_number
+        self.round = self.codec.round = round_number
         self.peers = {name: wiring.peer(name) for name in peers}
         self.outbox: list[Parcel] = []
         self.iteration = 0  # labels what is sent
+        self.silences_sent = self.silences_read = 0
         self.clock_us = 0
         self.now_s = 0.0
         self._closed = self._timed_out = False
@@ -92,13 +94,17 @@ class Endpoint:
         peer.sent = seq = peer.sent + 1
         data = self.codec.encode(message, self.round, seq, peer.read, self.iteration, self.clock_us)
         peer.unacknowledged.append((seq, self.now_s, data))
-        self.traffic.add(self.iteration, message.phase, peer.link, message.type, len(data))
+        is_silence = type(message) is Silence
+        self.silences_sent += is_silence
+        link = NO_LINK if is_silence else peer.link
+        self.traffic.add(self.iteration, message.phase, link, message.type, len(data))
         self.outbox.append((peer.name, data))
 
     def read(self, peer: Peer) -> Envelope:
         """The peer's next message, which must have arrived."""
         peer.read += 1
         envelope = peer.arrived.pop(peer.read)
+        self.silences_read += type(envelope.message) is Silence
         if (arrival_us := envelope.clock_us + peer.latency_us) > self.clock_us:
             self.clock_us = arrival_us
         return envelope
@@ -115,7 +121,8 @@ class Endpoint:
         if peer.presence is not PRESENT or peer.read + 1 in peer.arrived:
             return False
         if peer.farewell and peer.read >= peer.farewell[1]:
-            self._give_up(peer, peer.farewell[0])
+            if not (peer.may_be_silent and peer.farewell[0] is Presence.STOPPED):
+                self._give_up(peer, peer.farewell[0])
             return False
         return True
 

@@ -1,6 +1,6 @@
 """The messages between agents that every algorithm shares. An algorithm declares its others itself."""
 
-from protocol.schema import Message, Numbers, PerRelay, Vector
+from protocol.schema import Brief, Message, Numbers, PerRelay, Vector
 
 
 class UeCsi(Message, type="csi", phase="csi", carrier="SRS and CQI report"):
@@ -33,6 +33,13 @@ class Grant(Message, type="grant", phase="grant", carrier="SG"):
     ue_power_w: Vector  # 0 on the RBs that the UE does not hold
 
 
+class Silence(Brief, type="silence", phase="silence", carrier="none"):
+    """Stands on the wire for a turn in which nothing was sent on the air, since a socket has no slots."""
+
+
+SILENCE = Silence(b"")
+
+
 class Attach(Message, type="attach", phase="attach", carrier="RRC Connection Request, or X2 Setup Request"):
     """Count me among your peers from the next round."""
 
@@ -54,6 +61,6 @@ class Status(Message, type="status", phase="recovery", carrier="RLC status repor
 
 
 SHARED_MESSAGES: tuple[type[Message], ...] = (
-    *(UeCsi, PackedCsi, RelayCsi, Psi, PsiTilde, Grant),
+    *(UeCsi, PackedCsi, RelayCsi, Psi, PsiTilde, Grant, Silence),
     *(Attach, Detach, Accept, Probe, Status),
 )

@@ -57,6 +57,12 @@ class Message:
         dataclass(eq=False)(cls)  # frozen for mypy only: freezing doubles the cost of making one
 
 
+class Brief(Message, type="brief", phase="", carrier=""):
+    """A type that crosses the air in the short envelope, as the only message to that peer in the round."""
+
+    bits: bytes
+
+
 @cache
 def field_types(kind: type) -> dict[str, Any]:
     hints = get_type_hints(kind, include_extras=True)

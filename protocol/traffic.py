@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 RECOVERY = "recovery"  # the phase of repeats, probes and heartbeats, which no algorithm asked for
+NO_LINK = "none"  # of the sign for silence, which takes no air
 
 
 class TrafficRow(NamedTuple):

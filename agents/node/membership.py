@@ -87,9 +87,10 @@ class Members:
     @property
     def totals(self) -> tuple[int, int]:
         """Messages sent and read in this round, without repeats. Both ends count a request and its Accept."""
-        ends, answered = (*self._endpoint.peers.values(), *self._asked.values()), len(self._granted)
-        sent = sum(peer.sent for peer in ends) + len(self._asked)
-        return sent + answered, sum(peer.read for peer in ends) + answered
+        endpoint, answered = self._endpoint, len(self._granted)
+        ends = (*endpoint.peers.values(), *self._asked.values())
+        sent = sum(peer.sent for peer in ends) + len(self._asked) - endpoint.silences_sent
+        return sent + answered, sum(peer.read for peer in ends) + answered - endpoint.silences_read
 
     def _next_names(self) -> set[str]:
         """Once the round is over for everyone."""

@@ -4,7 +4,7 @@ UEs are numbered 0 to U - 1 within their relay, and relays 0 to L - 1 within the
 that order, never in order of arrival, so that every engine sums alike.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from typing import TypeVar
 
 import numpy as np
@@ -14,6 +14,7 @@ from agents.radio.flows import Flows
 from agents.round.agent import Agent, NodeState, Program
 from protocol.control import RelayMeasurement
 from protocol.delivery import PRESENT, Endpoint, Peer, Presence
+from protocol.messages import Silence
 from protocol.schema import Message
 
 M = TypeVar("M", bound=Message)
@@ -54,6 +55,12 @@ class Relay(Agent):
     def collect(self, kind: type[M], ues: Iterable[int] | None = None) -> Program[dict[int, M]]:
         """Wait for the next message of each UE, or of those named. A lost UE is left out."""
         return self._gather(kind, self._ues if ues is None else {ue: self._ues[ue] for ue in ues})
+
+    def listen(self, kind: type[M], due: Container[int]) -> Program[dict[int, M]]:
+        """Like `collect`, where UEs may be silent. A stopped one is missed only if it is `due` to speak."""
+        for ue, peer in self._ues.items():
+            peer.may_be_silent = ue not in due
+        return self._gather(kind, self._ues)
 
     def send(self, other: int, message: Message) -> None:
         """To one other relay, over X2."""
@@ -107,7 +114,7 @@ class Relay(Agent):
         yield peers.values()
         endpoint, messages = self.endpoint, {}
         for index, peer in peers.items():
-            if peer.presence is not PRESENT:
+            if peer.presence is not PRESENT or peer.read + 1 not in peer.arrived:
                 continue
             envelope = endpoint.read(peer)
             # Relays that iterated apart go on from the furthest count.
@@ -115,6 +122,6 @@ class Relay(Agent):
                 endpoint.iteration = envelope.iteration
             if isinstance(envelope.message, kind):
                 messages[index] = envelope.message
-            else:
+            elif type(envelope.message) is not Silence:
                 endpoint.codec.dropped["unexpected"] += 1
         return messages

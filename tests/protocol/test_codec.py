@@ -8,13 +8,13 @@ from hypothesis import strategies as st
 
 from agents.round.configuration import CONTROL_MESSAGES
 from protocol.codec import MAX_MESSAGE_BYTES, Codec, UnreadableError, framed
-from protocol.messages import SHARED_MESSAGES, PsiTilde, UeCsi
-from protocol.schema import Message
+from protocol.messages import SHARED_MESSAGES, SILENCE, PsiTilde, UeCsi
+from protocol.schema import Brief, Message
 
 KINDS = SHARED_MESSAGES + CONTROL_MESSAGES
 TWO_NUMBERS = struct.pack("<2d", 1.5, -2.0)
 RUN = 2**31 + 5
-GOOD = [2, RUN, 0, 9, 3, 2, 7, 4000, KINDS.index(PsiTilde), TWO_NUMBERS, True]
+GOOD = [3, RUN, 0, 9, 3, 2, 7, 4000, KINDS.index(PsiTilde), TWO_NUMBERS, True]
 
 
 def codec():
@@ -91,7 +91,7 @@ def test_two_envelopes_in_a_row_to_one_peer_share_a_frame():
 
 
 def test_a_frame_never_passes_the_limit_by_sharing():
-    half = bytes(MAX_MESSAGE_BYTES // 2)
+    half = b"\x99" * (MAX_MESSAGE_BYTES // 2)
     assert framed([("a", half), ("a", half)]) == [("a", half), ("a", half)]
     assert [len(frame) for _, frame in framed([("a", half), ("a", half[1:])])] == [MAX_MESSAGE_BYTES]
 
@@ -158,3 +158,54 @@ def test_a_sender_can_learn_why_its_message_is_dropped(data, cause):
     assert codec().decode(data) is None
     with pytest.raises(UnreadableError, match=cause):
         codec().check_own(data)
+
+
+class Word(Brief, type="word", phase="csi", carrier="SR"):
+    pass
+
+
+def brief_codec(run=RUN, sender="ue", round_number=70_000):
+    made = Codec(sender, run, (*SHARED_MESSAGES, Word), {"relay": 0, "ue": 5, "far": 300}, N=1, L=1)
+    made.round = round_number
+    return made
+
+
+def test_the_short_envelope_is_the_documented_one():
+    tag = ((RUN + 9) % 2**16).to_bytes(2, "little")
+    assert brief_codec().encode(Word(b"ab"), 9, clock_us=5000) == bytes([32 + 5]) + tag + b"\x05ab"
+    assert brief_codec(sender="far").encode(SILENCE, 9, clock_us=500) == b"\x1f" + tag + b"\xac\x02\xf4\x03"
+
+
+@given(st.sampled_from(["ue", "far"]), st.integers(0, 1), st.integers(0, 10**12), st.binary(max_size=9))
+def test_a_short_envelope_comes_back_whole(sender, ahead, clock_us, bits):
+    for clock in (clock_us, clock_us % 40 * 1000):
+        data = brief_codec(sender=sender).encode(Word(bits), 70_000 + ahead, clock_us=clock)
+        got = brief_codec().decode(data, proven_sender=sender)
+        assert (got.sender, got.round, got.clock_us, got.message.bits) == (
+            sender,
+            70_000 + ahead,
+            clock,
+            bits,
+        )
+
+
+@pytest.mark.parametrize(
+    ("data", "reason"),
+    [
+        (brief_codec().encode(SILENCE, 69_999), "stale"),
+        (brief_codec().encode(SILENCE, 70_002), "stale"),
+        (brief_codec(run=RUN + 9).encode(SILENCE, 70_000), "stale"),
+        (brief_codec(sender="far").encode(SILENCE, 70_000), "impostor"),
+        (brief_codec().encode(SILENCE, 70_000)[:3] + b"\x09", "stranger"),
+        (brief_codec().encode(SILENCE, 70_000)[:3], "malformed"),
+        (b"\x60" + brief_codec().encode(SILENCE, 70_000)[1:], "malformed"),
+    ],
+)
+def test_a_bad_short_envelope_is_dropped_and_counted(data, reason):
+    receiver = brief_codec()
+    assert (receiver.decode(data, proven_sender="ue"), receiver.dropped) == (None, {reason: 1})
+
+
+def test_a_short_envelope_travels_alone():
+    parcels = [("a", data) for data in (msgpack.packb(GOOD), brief_codec().encode(SILENCE)) * 2]
+    assert framed(parcels) == parcels
