@@ -10,8 +10,8 @@ import psutil
 import pytest
 
 from orchestrator.input import load_scenario
+from orchestrator.play.loop import simulate
 from orchestrator.results.documents import result_document
-from orchestrator.results.simulate import simulate
 from orchestrator.world.build import build_cell
 
 ROOT = Path(__file__).parent.parent

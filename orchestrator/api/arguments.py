@@ -8,7 +8,7 @@ from typing import TypeAlias
 from orchestrator.errors import InputError
 from orchestrator.input.complaints import shown
 from orchestrator.world.held_cell import Source
-from orchestrator.world.open_cell import OpenCell, held_by
+from orchestrator.world.user_cell import OpenCell, held_by
 
 AnyPath: TypeAlias = str | PathLike[str]
 CellOrScenario: TypeAlias = OpenCell | AnyPath | None

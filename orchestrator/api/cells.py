@@ -9,11 +9,10 @@ from orchestrator.input.given_arrays import checked_power_w
 from orchestrator.studies.notices import say
 from orchestrator.studies.played import on_a_view
 from orchestrator.studies.scored import Scored, scored
-from orchestrator.world.array_cell import cell_from_arrays
 from orchestrator.world.cell import Allocation
 from orchestrator.world.held_cell import HeldCell, cell_of, held_in, job_of
-from orchestrator.world.open_cell import OpenCell, opened
 from orchestrator.world.rounds import Decision
+from orchestrator.world.user_cell import OpenCell, cell_from_arrays, opened
 from orchestrator.world.world import World
 
 

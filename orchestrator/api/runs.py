@@ -9,9 +9,9 @@ from orchestrator.commands.run import run_job
 from orchestrator.errors import InputError
 from orchestrator.input.scenario.job import load_job
 from orchestrator.pictures.notebook import ShownResult, shown
+from orchestrator.play.loop import uninterrupted
 from orchestrator.play.swarm.assembly import LocalSwarm
 from orchestrator.play.swarm.launcher import Launcher
-from orchestrator.results.simulate import uninterrupted
 from orchestrator.world.drop import write_drop
 from orchestrator.world.held_cell import held_in, job_of
 

@@ -18,7 +18,7 @@ from orchestrator.studies.sweep import Sweep
 from orchestrator.studies.tables import notes
 from orchestrator.studies.workers import workers_for
 from orchestrator.world.held_cell import held_in, job_of
-from orchestrator.world.open_cell import OpenCell
+from orchestrator.world.user_cell import OpenCell
 
 Scheme: TypeAlias = str | Callable[[OpenCell], Any]
 Schemes: TypeAlias = Iterable[Scheme] | Scheme | None

@@ -14,7 +14,7 @@ from orchestrator.cli.stray_output import stray_output_to_stderr
 from orchestrator.errors import InputError, exit_code
 
 if TYPE_CHECKING:
-    from orchestrator.results.result import Result
+    from orchestrator.play.result import Result
 
 
 class Engine(StrEnum):

@@ -10,17 +10,16 @@ from agents.shell.log import Log, LogStyle
 from orchestrator.files import write_files
 from orchestrator.input.scenario.job import Job
 from orchestrator.interrupts import interrupts_deferred
+from orchestrator.play.agents import Engine
 from orchestrator.play.briefing import Briefing
-from orchestrator.play.engine import Engine
 from orchestrator.play.inprocess import InProcess
+from orchestrator.play.loop import Watcher, play_rounds
+from orchestrator.play.result import Result
 from orchestrator.play.swarm.assembly import LocalSwarm, RemoteSwarm, new_token
-from orchestrator.results.documents import agents_json, check_result_folder, write_result
+from orchestrator.results.documents import RoundFiles, agents_json, check_result_folder, write_result
 from orchestrator.results.live import LiveView
-from orchestrator.results.result import Result
-from orchestrator.results.round_files import RoundFiles
-from orchestrator.results.simulate import Watcher, play_rounds
-from orchestrator.world.array_cell import with_gains_written
 from orchestrator.world.held_cell import HeldCell, cell_of
+from orchestrator.world.user_cell import with_gains_written
 from orchestrator.world.world import World
 from protocol.control import ORCHESTRATOR
 
@@ -84,6 +83,6 @@ def _write(result: Result, out: Path, report: bool) -> None:
 
 
 def _report_html(result: Result) -> str:
-    from orchestrator.pictures.run_report import run_report  # matplotlib is slow to load
+    from orchestrator.pictures.run_pictures import run_report  # matplotlib is slow to load
 
     return run_report(result)

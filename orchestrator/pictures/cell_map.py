@@ -11,7 +11,7 @@ from agents.radio import Floats
 from orchestrator.pictures import style
 from orchestrator.pictures.canvas import COLUMN_IN, PAGE_IN, framed
 from orchestrator.pictures.style import legend_below, styled
-from orchestrator.results.result import Result
+from orchestrator.play.result import Result
 
 _MOST_FLOWS_IN_A_COLUMN = 30
 _TRACK_POINTS = 120

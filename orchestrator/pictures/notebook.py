@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from orchestrator.pictures.page import folded, fragment, tag
 from orchestrator.pictures.run_tables import event_table, flow_table, overview, title
-from orchestrator.results.result import Result
+from orchestrator.play.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

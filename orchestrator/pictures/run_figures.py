@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from orchestrator.pictures import style
 from orchestrator.pictures.canvas import COLUMN_IN, fitted, framed
 from orchestrator.pictures.style import legend_below, short, styled
-from orchestrator.results.result import Result
+from orchestrator.play.result import Result
 from protocol.traffic import RECOVERY
 
 KIND_COLOURS = {"idle": style.PALE, "cellular flow": style.SKY, "D2D flow": style.ORANGE}

@@ -1,5 +1,6 @@
 """Which pictures a result has, and what to say of each."""
 
+import json
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
@@ -9,11 +10,12 @@ from matplotlib.figure import Figure
 from orchestrator.pictures import run_figures, time_figures
 from orchestrator.pictures.canvas import COLUMN_IN
 from orchestrator.pictures.cell_map import cell_map
-from orchestrator.pictures.page import Html, image, section, tag
+from orchestrator.pictures.page import Html, folded, image, page, section, tag
+from orchestrator.pictures.run_tables import event_table, flow_table, overview, title
 from orchestrator.pictures.style import rendered
-from orchestrator.results.history import History
-from orchestrator.results.result import Result, Timeline
-from orchestrator.world.ledger import ON_TIME_SHARE
+from orchestrator.play.history import History
+from orchestrator.play.result import Result, Timeline
+from orchestrator.world.traffic import ON_TIME_SHARE
 
 
 class Picture(NamedTuple):
@@ -88,3 +90,25 @@ def _over_time(result: Result, timeline: Timeline, history: History) -> Iterator
         f"A band for each relay, with RB 0 on top and its key beside it. Pale grey is idle.{column('first')}",
         partial(time_figures.holders_over_time, *drawn_from),
     )
+
+
+
+
+def run_report(result: Result) -> str:
+    return page(f"d2d-swarm: {title(result)}", *_body(result))
+
+
+def _body(result: Result) -> Iterator[Html]:
+    yield from overview(result)
+    pictures = (*pictures_of_cell(result), *pictures_of_iterations(result))
+    yield tag("div", *(picture.html() for picture in pictures), class_="columns")
+    if result.cell.positions_m is None:
+        yield tag(
+            "p", "There is no map, because the cell has no positions. Name a nodes.csv as channel.nodes."
+        )
+    yield folded("Every flow", flow_table(result))
+    if result.timeline and result.timeline.events:
+        yield folded("Events", *event_table(result.timeline))
+    settings = result.scenario.settings(result.algorithm)
+    settings.pop("flows", None)
+    yield folded("Settings", tag("pre", json.dumps(settings, indent=2)))

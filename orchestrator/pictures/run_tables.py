@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from orchestrator.pictures.page import Html, facts, table, tag
+from orchestrator.play.result import Result, Timeline
 from orchestrator.results.remarks import direct_grants, direct_share, reasons_for_misses
-from orchestrator.results.result import Result, Timeline
 from orchestrator.results.summary import traffic_totals
 from orchestrator.version import __version__
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from agents.radio import Floats
-from orchestrator.play.engine import Engine
-from orchestrator.results.history import History
-from orchestrator.results.result import AgentRecord, Result, Status, Timeline
+from orchestrator.play.agents import Engine
+from orchestrator.play.history import History
+from orchestrator.play.result import AgentRecord, Result, Status, Timeline
 from orchestrator.world.cell import Cell
 from orchestrator.world.rounds import Tenure
 from orchestrator.world.world import World

@@ -2,16 +2,19 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 
 from orchestrator.errors import InputError
-from orchestrator.files import check_writable, csv_text, write_files
-from orchestrator.results.result import Result, Timeline
+from orchestrator.files import check_writable, csv_lines, csv_text, unwritable, write_files
+from orchestrator.play.result import Result, Timeline
+from orchestrator.results.collect import RoundRecord
+from orchestrator.results.summary import TRAFFIC_TOTALS, traffic_totals
 from orchestrator.version import __version__
 from orchestrator.world.cell import Allocation, Cell
 from protocol.traffic import TrafficRow
@@ -149,3 +152,46 @@ def _finite(value: float) -> float | None:
 
 def _json(document: object) -> str:
     return json.dumps(document, indent=2, allow_nan=False) + "\n"
+
+
+
+
+_COLUMNS = {
+    "rounds.csv": ("round", "start_ms", "landed_ms", "sum_rate_bps", "messages", "bytes", *TRAFFIC_TOTALS),
+    "allocation.csv": ("round", *GrantRow._fields),
+    "messages.csv": ("round", *TrafficRow._fields),
+}
+
+
+class RoundFiles(ExitStack):
+    """A watcher. An earlier run's files stay until this one has a round to put in their place."""
+
+    def __init__(self, out: Path, inputs: Sequence[Path]) -> None:
+        super().__init__()
+        self._out, self._inputs = out, inputs
+        self._files: dict[str, TextIO] = {}
+
+    def __call__(self, record: RoundRecord) -> None:
+        tenure, sent = record.tenure, traffic_totals(record.messages)
+        totals = (sent[f"air_{unit}"] + sent[f"x2_{unit}"] for unit in ("messages", "bytes"))
+        summary = tenure.start_ms, tenure.landed_ms, float(tenure.rate_bps.sum()), *totals, *sent.values()
+        rows: dict[str, Sequence[Sequence[object]]] = {
+            "allocation.csv": grant_rows(tenure.cell, tenure.granted),
+            "messages.csv": record.messages,
+            "rounds.csv": [summary],  # last, so that a round listed here is whole in the others
+        }
+        try:
+            if not self._files:
+                self._open()
+            for name, table in rows.items():
+                self._files[name].write(csv_lines((tenure.round, *row) for row in table))
+                self._files[name].flush()
+        except OSError as error:
+            raise unwritable(self._out, error) from error
+
+    def _open(self) -> None:
+        self._out.mkdir(parents=True, exist_ok=True)
+        remove_earlier(self._out, ["result.json", "report.html", *_COLUMNS], self._inputs)
+        for name, columns in _COLUMNS.items():
+            self._files[name] = self.enter_context((self._out / name).open("x", encoding="utf-8", newline=""))
+            self._files[name].write(csv_lines([columns]))

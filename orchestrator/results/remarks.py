@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from agents.radio import Bools, Floats
+from orchestrator.play.result import Result
 from orchestrator.play.swarm.roster import listed
-from orchestrator.results.result import Result
 from orchestrator.world.cell import Allocation
 from orchestrator.world.rounds import Event
 from orchestrator.world.scoring import capped_powers_w, floor_met, sinr_per_w

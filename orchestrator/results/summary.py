@@ -11,9 +11,9 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from orchestrator.play.result import Result
 from orchestrator.play.swarm.roster import listed
 from orchestrator.results.remarks import remarks
-from orchestrator.results.result import Result
 from protocol.traffic import RECOVERY, TrafficRow
 
 _MOST_FLOW_ROWS = 60

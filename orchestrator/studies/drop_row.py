@@ -3,8 +3,8 @@
 import math
 
 from agents.radio import Bools, Floats
+from orchestrator.play.result import Result
 from orchestrator.results.collect import warnings_of
-from orchestrator.results.result import Result
 from orchestrator.results.summary import traffic_totals
 from orchestrator.studies.metrics import BROKEN, Row
 from orchestrator.studies.played import Played

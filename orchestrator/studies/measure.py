@@ -9,8 +9,8 @@ import numpy as np
 from orchestrator.errors import InputError
 from orchestrator.input import Scenario, changed
 from orchestrator.play.briefing import Briefing
-from orchestrator.results.result import Result
-from orchestrator.results.simulate import simulate
+from orchestrator.play.loop import simulate
+from orchestrator.play.result import Result
 from orchestrator.studies.central_schemes import direct_row, in_one_place
 from orchestrator.studies.drop_row import agents_row, delays_row, rates_row, world_row
 from orchestrator.studies.metrics import NOT_APPLICABLE, Row
@@ -19,9 +19,9 @@ from orchestrator.studies.played import Played, by_agents, on_a_view
 from orchestrator.studies.schemes import POWER_RULES, bounded_by, why_not
 from orchestrator.world.cell import Allocation, Cell
 from orchestrator.world.held_cell import HeldCell, cell_of
-from orchestrator.world.open_cell import opened
 from orchestrator.world.rounds import View
 from orchestrator.world.scoring import delay_s, floor_met, violations
+from orchestrator.world.user_cell import opened
 from orchestrator.world.world import World
 
 _TRACES = ("believed_rate_bps", "d2d_delays_s")

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from orchestrator.input import Scenario, changed
 from orchestrator.play.briefing import Briefing
 from orchestrator.play.inprocess import InProcess
-from orchestrator.results.result import Result
-from orchestrator.results.simulate import play_rounds, uninterrupted
+from orchestrator.play.loop import play_rounds, uninterrupted
+from orchestrator.play.result import Result
 from orchestrator.world.rounds import Decision, Tenure, View
 from orchestrator.world.world import World
 

@@ -106,3 +106,11 @@ class Allocation:
     ue_power_w: Floats  # (F, N)
     relay_power_w: Floats  # (F, N)
     direct: Bools | None = None  # (F, N) where a pair uses its direct link; None if none does
+
+
+
+
+def on_best_relays(cell: Cell, free: Bools) -> Cell:
+    """The cell with each `free` flow, (F,), on the relay whose weaker hop is strongest."""
+    strength_w = cell.radio.weaker_hop_w(cell.uplink_gain.mean(axis=2), cell.downlink_gain.mean(axis=2))
+    return cell.on_relays(np.where(free, strength_w.argmax(axis=1), cell.relay_of))

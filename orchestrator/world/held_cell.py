@@ -12,9 +12,8 @@ from orchestrator.input import Scenario, changed
 from orchestrator.input.limits import check_steps
 from orchestrator.input.scenario.job import Job, load_job
 from orchestrator.input.scenario.load import Overrides, by_key
-from orchestrator.world.attachment import on_best_relays
 from orchestrator.world.build import build_cell
-from orchestrator.world.cell import Cell
+from orchestrator.world.cell import Cell, on_best_relays
 
 _SHAPING = ("layout", "channel", "cell", "flows")
 

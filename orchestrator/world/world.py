@@ -15,12 +15,12 @@ from dataclasses import replace
 import numpy as np
 
 from orchestrator.input import Scenario
-from orchestrator.world.air import as_measured, at_step, over_steps
 from orchestrator.world.cell import Allocation, Cell
 from orchestrator.world.channel.moving import LONG_BLOCK_STEPS
-from orchestrator.world.ledger import ON_TIME_SHARE, Ledger
+from orchestrator.world.measurement import as_measured, at_step, over_steps
 from orchestrator.world.rounds import Decision, Event, Tenure, View
 from orchestrator.world.scoring import Score, floor_met, violations
+from orchestrator.world.traffic import ON_TIME_SHARE, Ledger
 
 _TICK = 1e-6  # of a step, and of a millisecond, for rounding
 _MOST_GAINS_AT_ONCE = 2**18

@@ -3,7 +3,7 @@
 import numpy as np
 
 from orchestrator.baselines.central import central
-from orchestrator.results.simulate import simulate
+from orchestrator.play.loop import simulate
 from orchestrator.world.cell import Allocation, Cell, Flow
 from orchestrator.world.scoring import score, sinr_per_w
 from tests.helpers import scenario_with

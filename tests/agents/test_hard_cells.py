@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from orchestrator.input import load_scenario
-from orchestrator.world.attachment import on_best_relays
 from orchestrator.world.build import build_cell
+from orchestrator.world.cell import on_best_relays
 from tests.agents.made_cells import (
     FULL_RELAY_DB,
     FULL_UE_DB,

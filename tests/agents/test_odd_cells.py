@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from orchestrator.play.loop import simulate
 from orchestrator.results.documents import result_json
-from orchestrator.results.simulate import simulate
 from orchestrator.world.build import build_cell
 from orchestrator.world.cell import Allocation
 from tests.agents.made_cells import assert_no_waste, spoil_gains

@@ -8,10 +8,9 @@ from orchestrator.errors import SwarmError
 from orchestrator.input import load_scenario
 from orchestrator.input.scenario.job import allow
 from orchestrator.play.briefing import Briefing
-from orchestrator.play.faults import Faults
-from orchestrator.play.inprocess import InProcess
-from orchestrator.results.result import Result
-from orchestrator.results.simulate import play_rounds, uninterrupted
+from orchestrator.play.inprocess import Faults, InProcess
+from orchestrator.play.loop import play_rounds, uninterrupted
+from orchestrator.play.result import Result
 from orchestrator.studies.faults.schedules import LOST_AFTER_S, Schedule, make_schedule, prolonged
 from orchestrator.world.build import build_cell
 from orchestrator.world.cell import Cell

@@ -4,7 +4,7 @@ import random
 from dataclasses import dataclass, replace
 
 from agents.algorithms.catalog import BUILT_IN
-from orchestrator.play.faults import Faults, Partition
+from orchestrator.play.inprocess import Faults, Partition
 
 LOST_AFTER_S = 0.3  # on the fake clock
 _FOR_GOOD_S = 1e9

@@ -22,7 +22,7 @@ from orchestrator.input.given_arrays import checked_power_w
 from orchestrator.studies.own_code.fingerprint import Fingerprint, is_users
 from orchestrator.studies.own_code.shipping import packed, unpacked
 from orchestrator.world.cell import Allocation
-from orchestrator.world.open_cell import OpenCell
+from orchestrator.world.user_cell import OpenCell
 
 _OUR_FOLDER = Path(__file__).parents[2]
 _loaded: dict[str, str] = {}  # the digest of each algorithm that this process has, by its name

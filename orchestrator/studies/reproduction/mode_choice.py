@@ -5,8 +5,8 @@ import numpy as np
 from orchestrator.input import changed
 from orchestrator.play.briefing import Briefing
 from orchestrator.play.inprocess import InProcess
+from orchestrator.play.loop import play_rounds, uninterrupted
 from orchestrator.results.collect import RoundRecord
-from orchestrator.results.simulate import play_rounds, uninterrupted
 from orchestrator.studies.measure import Task
 from orchestrator.studies.metrics import Row
 from orchestrator.world.build import build_cell

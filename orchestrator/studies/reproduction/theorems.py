@@ -17,8 +17,8 @@ from agents.radio import Floats, Ints
 from orchestrator.baselines import exact
 from orchestrator.baselines.bound import RelayProblem, relay_problem, time_shared
 from orchestrator.input import changed
-from orchestrator.results.result import Result
-from orchestrator.results.simulate import simulate
+from orchestrator.play.loop import simulate
+from orchestrator.play.result import Result
 from orchestrator.studies.measure import Task
 from orchestrator.studies.metrics import NOT_APPLICABLE, Row
 from orchestrator.studies.reproduction.plan import AS_PRINTED_ON_FROZEN, FORMS, PAPERS, REPAIRED

@@ -5,7 +5,7 @@ import pytest
 
 from orchestrator.baselines.direct import cellular_only, direct
 from orchestrator.input import load_scenario
-from orchestrator.results.simulate import simulate
+from orchestrator.play.loop import simulate
 from orchestrator.studies.measure import Task, measure
 from orchestrator.world.build import build_cell
 from tests.orchestrator.world.cells import cell_by_hand, powers

@@ -7,7 +7,7 @@ import matplotlib
 import pytest
 
 from orchestrator.pictures.notebook import ShownResult, shown
-from orchestrator.results.result import Result
+from orchestrator.play.result import Result
 from tests.helpers import simulated
 from tests.orchestrator.pictures.runs import pictures, played, with_odd_names
 

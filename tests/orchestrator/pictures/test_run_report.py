@@ -13,10 +13,10 @@ import orchestrator
 from orchestrator.input import load_scenario
 from orchestrator.pictures import run_figures
 from orchestrator.pictures.cell_map import cell_map
-from orchestrator.pictures.run_report import run_report
+from orchestrator.pictures.run_pictures import run_report
 from orchestrator.pictures.run_tables import flow_table, overview
-from orchestrator.results.result import AgentRecord
-from orchestrator.results.simulate import simulate
+from orchestrator.play.loop import simulate
+from orchestrator.play.result import AgentRecord
 from orchestrator.world.build import build_cell
 from orchestrator.world.cell import Allocation
 from orchestrator.world.rounds import Decision

@@ -5,8 +5,8 @@ import pytest
 
 from orchestrator.pictures.cell_map import tracks_m
 from orchestrator.pictures.notebook import shown
-from orchestrator.pictures.run_report import run_report
-from orchestrator.results.history import History
+from orchestrator.pictures.run_pictures import run_report
+from orchestrator.play.history import History
 from orchestrator.world.cell import Allocation
 from orchestrator.world.rounds import Event, Tenure
 from tests.orchestrator.pictures.runs import ODD_NAMES, pictures, played, with_odd_names

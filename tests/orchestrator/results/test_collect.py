@@ -2,7 +2,7 @@
 
 import pytest
 
-from orchestrator.play.faults import Faults, Partition
+from orchestrator.play.inprocess import Faults, Partition
 from tests.helpers import grants_of, simulated
 
 FOR_GOOD = {"start_s": 0.004, "end_s": 1e9}

@@ -9,9 +9,9 @@ import pytest
 from orchestrator.input import load_scenario
 from orchestrator.play.briefing import Briefing
 from orchestrator.play.inprocess import InProcess
+from orchestrator.play.loop import play_rounds
 from orchestrator.results import live
 from orchestrator.results.remarks import events_in_words, reasons_for_misses
-from orchestrator.results.simulate import play_rounds
 from orchestrator.results.summary import print_summary
 from orchestrator.world.build import build_cell
 from orchestrator.world.cell import Allocation

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import orchestrator
-from orchestrator.results import history
+from orchestrator.play import history
 from orchestrator.results.collect import Collector
 from orchestrator.world.world import World
 from tests.helpers import ROOT, cli, grants_of, outside_file, simulated, wait_until

@@ -8,7 +8,7 @@ import orchestrator
 from orchestrator.errors import InputError
 from orchestrator.input import load_scenario
 from orchestrator.input.scenario.job import load_job
-from orchestrator.results.simulate import simulate
+from orchestrator.play.loop import simulate
 from orchestrator.studies.choice import parse_schemes
 from orchestrator.studies.compare import compare
 from orchestrator.studies.schemes import every_scheme

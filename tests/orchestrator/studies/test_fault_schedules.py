@@ -6,7 +6,7 @@ import pytest
 from agents.node import roles
 from agents.node.membership import RelayMembers, UeMembers
 from agents.node.node import Node
-from orchestrator.play.faults import Faults, Partition
+from orchestrator.play.inprocess import Faults, Partition
 from orchestrator.studies.faults.checks import check, play
 from orchestrator.studies.faults.schedules import Schedule, make_schedule
 from protocol.delivery import Endpoint

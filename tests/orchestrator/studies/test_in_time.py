@@ -16,14 +16,14 @@ from orchestrator.input.scenario.job import load_job
 from orchestrator.input.scenario.load import by_key
 from orchestrator.pictures import style
 from orchestrator.pictures.study_plots import robustness_plot
-from orchestrator.results.simulate import simulate
+from orchestrator.play.loop import simulate
 from orchestrator.studies.compare import compare
 from orchestrator.studies.robustness import ERROR, SPEED, plan_robustness
 from orchestrator.studies.schemes import every_scheme
 from orchestrator.studies.sweep import Sweep
-from orchestrator.world.air import as_measured
 from orchestrator.world.build import build_cell
 from orchestrator.world.cell import Allocation
+from orchestrator.world.measurement import as_measured
 from orchestrator.world.scoring import score
 from tests.orchestrator.studies.small import (
     ONE_PROCESS,

@@ -11,7 +11,7 @@ from orchestrator.commands.run import run_job
 from orchestrator.errors import InputError
 from orchestrator.input import changed, load_scenario
 from orchestrator.input.scenario.job import Job
-from orchestrator.results.simulate import simulate
+from orchestrator.play.loop import simulate
 from orchestrator.studies.measure import Task, measure
 from orchestrator.studies.reproduction.claims import CLAIMS, FAILS, HOLDS, UNCLEAR, hangs_on, verdict
 from orchestrator.studies.reproduction.data import crossover_m

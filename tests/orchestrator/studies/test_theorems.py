@@ -12,7 +12,7 @@ from agents.algorithms.paper import maxsum
 from orchestrator.baselines import exact
 from orchestrator.baselines.bound import relay_problem, time_shared
 from orchestrator.input import load_scenario
-from orchestrator.results.simulate import simulate
+from orchestrator.play.loop import simulate
 from orchestrator.studies.reproduction.theorems import Tally, fixed_point, frozen, rates_and_kappa, signalling
 from orchestrator.world.build import build_cell
 from orchestrator.world.scoring import capped_powers_w, sinr_per_w

@@ -8,8 +8,8 @@ import pytest
 
 from orchestrator.baselines.central import central
 from orchestrator.input import load_scenario
-from orchestrator.play.faults import Faults
-from orchestrator.results.simulate import simulate
+from orchestrator.play.inprocess import Faults
+from orchestrator.play.loop import simulate
 from orchestrator.world.build import build_cell
 from orchestrator.world.scoring import score
 from tests.helpers import outside_file, simulated

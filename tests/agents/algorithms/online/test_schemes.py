@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 import orchestrator
 from orchestrator.input import load_scenario
-from orchestrator.play.faults import Faults, Partition
-from orchestrator.results.simulate import simulate
+from orchestrator.play.inprocess import Faults, Partition
+from orchestrator.play.loop import simulate
 from orchestrator.world.build import build_cell
 from tests.agents.made_cells import made_cell, spoil_gains
 from tests.helpers import outside_file, scenario_with, simulated

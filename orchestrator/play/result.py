@@ -5,7 +5,7 @@ from typing import Literal
 
 from agents.radio import Bools, Floats
 from orchestrator.input import Scenario
-from orchestrator.results.history import History
+from orchestrator.play.history import History
 from orchestrator.world.cell import Allocation, Cell
 from orchestrator.world.rounds import Event
 from orchestrator.world.scoring import Score, delay_s

@@ -6,12 +6,11 @@ from dataclasses import replace
 
 from orchestrator.input import Scenario
 from orchestrator.interrupts import interrupts_deferred
+from orchestrator.play.agents import Engine, decision_from
 from orchestrator.play.briefing import Briefing
-from orchestrator.play.engine import Engine, decision_from
-from orchestrator.play.faults import Faults
-from orchestrator.play.inprocess import InProcess
+from orchestrator.play.inprocess import Faults, InProcess
+from orchestrator.play.result import Result
 from orchestrator.results.collect import Collector, RoundRecord
-from orchestrator.results.result import Result
 from orchestrator.world.cell import Cell
 from orchestrator.world.world import World
 
