@@ -8,11 +8,13 @@ import math
 import os
 import re
 import secrets
+import sysconfig
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from orchestrator.errors import InputError
 
+_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
 # Leading apostrophes count too, so that `unquoted` undoes `csv_text` for every name.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
@@ -99,3 +101,10 @@ def checksum(path: Path, most_bytes: float = math.inf) -> str | None:
     except OSError:
         pass
     return None
+
+
+def is_users(file: str) -> bool:
+    """Whether it is no part of Python or of an installed package."""
+    if "site-packages" in file or "dist-packages" in file:
+        return False
+    return not Path(file).is_relative_to(_STANDARD_LIBRARY) and Path(file).exists()

@@ -36,6 +36,18 @@ def flows_from_csi(
         is_d2d[ue] = csi.downlink_gain.size == enb_gain.size
         uplink_gain[ue] = csi.uplink_gain
         downlink_gain[ue] = csi.downlink_gain.reshape(enb_gain.shape) if is_d2d[ue] else enb_gain
+    return flows_with(required_bps, is_d2d, uplink_gain, downlink_gain, own_relay, radio)
+
+
+def flows_with(
+    required_bps: Floats,
+    is_d2d: Bools,
+    uplink_gain: Floats,
+    downlink_gain: Floats,
+    own_relay: int,
+    radio: Radio,
+) -> Flows:
+    """With the caps and the dead hops that follow from these gains."""
     victim_gain = np.delete(uplink_gain, own_relay, axis=1).max(axis=1, initial=0.0)
     first, second = radio.live_hops(uplink_gain[:, own_relay], downlink_gain[:, own_relay])
     ue_cap_w = radio.capped_power_w(victim_gain)

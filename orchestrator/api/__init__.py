@@ -5,7 +5,7 @@ from orchestrator.api.learning import parallel_env
 from orchestrator.api.runs import drop, run
 from orchestrator.api.studies import compare, sweep
 from orchestrator.pictures.notebook import ShownResult as Result
-from orchestrator.world.user_cell import OpenCell as Cell
+from orchestrator.world.user_cell import UserCell as Cell
 
 __all__ = [
     "Cell",

@@ -8,15 +8,15 @@ from typing import TypeAlias
 from orchestrator.errors import InputError
 from orchestrator.input.complaints import shown
 from orchestrator.world.held_cell import Source
-from orchestrator.world.user_cell import OpenCell, held_by
+from orchestrator.world.user_cell import UserCell, held_by
 
 AnyPath: TypeAlias = str | PathLike[str]
-CellOrScenario: TypeAlias = OpenCell | AnyPath | None
+CellOrScenario: TypeAlias = UserCell | AnyPath | None
 Settings: TypeAlias = Mapping[str, object] | None
 
 
 def source_of(scenario: CellOrScenario) -> Source:
-    if isinstance(scenario, OpenCell):
+    if isinstance(scenario, UserCell):
         return held_by(scenario)
     if not isinstance(scenario, str | PathLike | None):
         raise InputError(

@@ -6,13 +6,13 @@ from numpy.typing import ArrayLike
 
 from orchestrator.api.arguments import CellOrScenario, Settings, source_of
 from orchestrator.input.given_arrays import checked_power_w
+from orchestrator.play.loop import play
+from orchestrator.play.replay import Given
+from orchestrator.play.result import Result
 from orchestrator.studies.notices import say
-from orchestrator.studies.played import on_a_view
-from orchestrator.studies.scored import Scored, scored
 from orchestrator.world.cell import Allocation
-from orchestrator.world.held_cell import HeldCell, cell_of, held_in, job_of
-from orchestrator.world.rounds import Decision
-from orchestrator.world.user_cell import OpenCell, cell_from_arrays, opened
+from orchestrator.world.held_cell import HeldCell, as_snapshot, cell_of, held_in, job_of
+from orchestrator.world.user_cell import UserCell, cell_from_arrays, user_cell
 from orchestrator.world.world import World
 
 
@@ -21,12 +21,12 @@ def load_cell(
     seed: int | None = None,
     drop: int | None = None,
     settings: Settings = None,
-) -> OpenCell:
+) -> UserCell:
     """The cell that `run` would take, with its true gains. In time, those are the first step's."""
     held = _held(scenario, seed, drop, settings)
     for warning in held.cell.warnings:
         say(f"Warning: {warning}")
-    return opened(held)
+    return user_cell(held)
 
 
 def make_cell(
@@ -36,13 +36,13 @@ def make_cell(
     is_d2d: ArrayLike,
     required_bps: ArrayLike | None = None,
     settings: Settings = None,
-) -> OpenCell:
+) -> UserCell:
     """A cell from linear power gains, (F, L, N) each, and from (F,) arrays.
 
     `uplink_gain` is from each flow's transmitter to each relay, and `downlink_gain` from each relay to the
     flow's receiver, or to the eNB for a cellular flow. Without `required_bps` the floors are [demand]'s.
     """
-    return opened(
+    return user_cell(
         cell_from_arrays(uplink_gain, downlink_gain, relay_of, is_d2d, required_bps, settings or {})
     )
 
@@ -55,7 +55,7 @@ def score(
     seed: int | None = None,
     drop: int | None = None,
     settings: Settings = None,
-) -> Scored:
+) -> Result:
     """What these powers, (F, N) each, deliver on the cell's gains as a snapshot, and what they break."""
     held = _held(cell, seed, drop, settings)
     shape = len(held.cell.flows), held.cell.radio.resource_blocks
@@ -63,8 +63,8 @@ def score(
         checked_power_w(ue_power_w, "ue_power_w", shape),
         checked_power_w(relay_power_w, "relay_power_w", shape),
     )
-    world = World(replace(held.cell, series=None), on_a_view(held.scenario))
-    return scored(world, lambda view: Decision(Allocation(*powers_w), 0.0))
+    world = World(replace(held.cell, series=None), as_snapshot(held.scenario), held.seed, held.drop)
+    return play(world, Given(Allocation(*powers_w)))
 
 
 def _held(scenario: CellOrScenario, seed: int | None, drop: int | None, settings: Settings) -> HeldCell:

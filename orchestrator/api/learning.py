@@ -15,7 +15,7 @@ def parallel_env(
 ) -> "CellEnv":
     """The cell as a PettingZoo parallel environment: an agent is a relay, and a step is a round.
 
-    An action lands `latency_ms` after its observation; by default that is online's two air and two X2 hops.
+    An action lands `latency_ms` after its observation; by default that is what a function is charged.
     """
     if not (find_spec("pettingzoo") and find_spec("gymnasium")):
         raise ImportError(

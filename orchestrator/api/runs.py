@@ -1,8 +1,9 @@
 """`run` and `drop`."""
 
+from collections.abc import Callable
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from orchestrator.api.arguments import AnyPath, CellOrScenario, Settings, path_of, source_of
 from orchestrator.commands.run import run_job
@@ -10,16 +11,18 @@ from orchestrator.errors import InputError
 from orchestrator.input.scenario.job import load_job
 from orchestrator.pictures.notebook import ShownResult, shown
 from orchestrator.play.loop import uninterrupted
+from orchestrator.play.schemes import has_agents, job_for
 from orchestrator.play.swarm.assembly import LocalSwarm
 from orchestrator.play.swarm.launcher import Launcher
 from orchestrator.world.drop import write_drop
-from orchestrator.world.held_cell import held_in, job_of
+from orchestrator.world.held_cell import held_in
+from orchestrator.world.user_cell import UserCell
 
 
 def run(
     scenario: CellOrScenario = None,
     *,
-    algorithm: str | None = None,
+    algorithm: str | Callable[[UserCell], Any] | None = None,
     engine: Literal["swarm", "inprocess"] = "swarm",
     seed: int | None = None,
     drop: int | None = None,
@@ -29,16 +32,16 @@ def run(
 ) -> ShownResult:
     """Run one cell, as `d2d-swarm run` does. `settings` is `--set`: {"radio.resource_blocks": 25}.
 
+    `algorithm` is a name, or a function from a cell to (ue_power_w, relay_power_w).
+
     Raises InputError for bad input and SwarmError if the swarm never came up. A lost agent raises nothing:
     the result's status is then "degraded".
     """
     if engine not in ("swarm", "inprocess"):
         raise InputError(f'There is no engine {engine!r}. Choose "swarm" or "inprocess".')
-    if callable(algorithm):
-        raise InputError("run takes an algorithm's name. Give a function to compare, or its powers to score.")
     source = source_of(scenario)
-    job = job_of(source, settings or {}, algorithm, seed, drop)
-    with Launcher() if engine == "swarm" else nullcontext() as launcher:
+    job = job_for(source, settings or {}, algorithm, seed, drop)
+    with Launcher() if engine == "swarm" and has_agents(job) else nullcontext() as launcher:
         swarm = LocalSwarm(launcher) if launcher else None
         return shown(uninterrupted(run_job(job, swarm, path_of(out), report, held=held_in(source))))
 

@@ -18,9 +18,9 @@ from orchestrator.studies.sweep import Sweep
 from orchestrator.studies.tables import notes
 from orchestrator.studies.workers import workers_for
 from orchestrator.world.held_cell import held_in, job_of
-from orchestrator.world.user_cell import OpenCell
+from orchestrator.world.user_cell import UserCell
 
-Scheme: TypeAlias = str | Callable[[OpenCell], Any]
+Scheme: TypeAlias = str | Callable[[UserCell], Any]
 Schemes: TypeAlias = Iterable[Scheme] | Scheme | None
 
 _MOST_DROPS = 1_000_000

@@ -60,11 +60,11 @@ def run(
 
     with Launcher(start_method) if engine is Engine.swarm else nullcontext() as launcher:
         from orchestrator.commands.run import run_job
-        from orchestrator.input.scenario.job import load_job
+        from orchestrator.play.schemes import job_for
         from orchestrator.play.swarm.assembly import LocalSwarm
 
         with stray_output_to_stderr():
-            job = load_job(scenario, settings or (), algorithm, seed, drop)
+            job = job_for(scenario, settings or (), algorithm, seed, drop)
             swarm = LocalSwarm(launcher, sockets) if launcher else None
             result = run_job(job, swarm, out, report, LogStyle(verbose or log_json, log_json), not log_json)
     show(result, as_json)
@@ -131,7 +131,7 @@ def score(
         )
     with stray_output_to_stderr():
         job = load_job(next(iter(scenario), None), settings or (), "paper", seed, drop)
-        document = score_document(*score_file(job, allocation, first_rb))
+        document = score_document(score_file(job, allocation, first_rb))
     if as_json:
         print(json.dumps(document, indent=2))
     else:

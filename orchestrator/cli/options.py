@@ -46,7 +46,7 @@ AlgorithmName = Annotated[
         "--algorithm",
         metavar="NAME",
         show_default="paper",
-        help="paper, joint, online, split, gathered, a plug-in, or your own as `file.py:attribute`.",
+        help="paper, joint, online, another scheme's name, or your own as `file.py:attribute`.",
     ),
 ]
 ResultFolder = Annotated[Path | None, out_option("Write the result's files here.")]

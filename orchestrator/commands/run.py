@@ -1,20 +1,21 @@
-"""`run` from end to end: build the world, let an engine run its agents, and write the result."""
+"""`run` from end to end: build the world, play a scheme on it, and write the result."""
 
 import sys
+from collections.abc import Mapping
 from contextlib import ExitStack, nullcontext
 from functools import partial
 from pathlib import Path
 
-from agents.node.roles import role_of
 from agents.shell.log import Log, LogStyle
 from orchestrator.files import write_files
 from orchestrator.input.scenario.job import Job
 from orchestrator.interrupts import interrupts_deferred
-from orchestrator.play.agents import Engine
+from orchestrator.play.agents import Agents
 from orchestrator.play.briefing import Briefing
-from orchestrator.play.inprocess import InProcess
-from orchestrator.play.loop import Watcher, play_rounds
+from orchestrator.play.decider import Decider
+from orchestrator.play.loop import Watcher, play
 from orchestrator.play.result import Result
+from orchestrator.play.schemes import decider_for, has_agents
 from orchestrator.play.swarm.assembly import LocalSwarm, RemoteSwarm, new_token
 from orchestrator.results.documents import RoundFiles, agents_json, check_result_folder, write_result
 from orchestrator.results.live import LiveView
@@ -33,10 +34,11 @@ def run_job(
     live: bool = False,
     held: HeldCell | None = None,
 ) -> Result:
-    """Without a swarm, the job runs in this process. After Ctrl-C in time, the result is "interrupted"."""
+    """Without a swarm or without agents, the job runs in this process."""
     scenario, log = job.scenario, Log(ORCHESTRATOR, log_style or LogStyle())
     if out:
         check_result_folder(out, scenario.input_files())
+    swarm = swarm if has_agents(job) else None
     if swarm:
         swarm.check(scenario.agent_count)
     cell = cell_of(held, scenario, job.seed, job.drop)
@@ -48,32 +50,30 @@ def run_job(
 
     # All is written before the agents may leave: Compose can stop everything once one container exits.
     with ExitStack() as stack:
-        engine: Engine
         if swarm:
-            engine = conductor = stack.enter_context(
-                swarm.assembled(Briefing(world, job.algorithm, new_token()), log)
-            )
-            conductor.on_return = partial(_write_agents, job, engine, out)
+            briefing = Briefing(world, job.algorithm, new_token())
+            conductor = stack.enter_context(swarm.assembled(briefing, log))
+            conductor.on_return = partial(_write_agents, world, conductor.pids, out)
+            decider: Decider = Agents(world, conductor)
         else:
-            engine = InProcess(Briefing(world, job.algorithm))
+            decider = decider_for(job, world)
         if swarm or scenario.in_time:  # this also marks the folder as a run's
-            _write_agents(job, engine, out)
+            _write_agents(world, {agent.id: agent.pid for agent in decider.signalling().agents}, out)
         watchers: list[Watcher] = []
         if out and scenario.in_time:
             watchers.append(stack.enter_context(RoundFiles(out, scenario.input_files())))
         if live and scenario.in_time:
             watchers.append(stack.enter_context(LiveView(world)))
-        result = play_rounds(world, engine, watchers)
+        result = play(world, decider, watchers)
         log.info("finished", status=result.status, iterations=result.iterations)
         if out:
             _write(result, out, report)
     return result
 
 
-def _write_agents(job: Job, engine: Engine, out: Path | None) -> None:
+def _write_agents(world: World, pids: Mapping[str, int], out: Path | None) -> None:
     if out:
-        roles = {name: role_of(given) for name, given in engine.briefing.configurations.items()}
-        write_files(out, {"agents.json": agents_json(roles, engine.pids)}, job.scenario.input_files())
+        write_files(out, {"agents.json": agents_json(world.cell, pids)}, world.scenario.input_files())
 
 
 def _write(result: Result, out: Path, report: bool) -> None:

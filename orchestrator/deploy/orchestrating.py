@@ -22,9 +22,9 @@ from orchestrator.errors import InputError
 from orchestrator.input import Scenario
 from orchestrator.input.scenario.job import Job, load_job
 from orchestrator.play.briefing import Briefing
+from orchestrator.play.result import Result
 from orchestrator.play.swarm.assembly import RemoteSwarm
 from orchestrator.play.swarm.conductor import Conductor
-from orchestrator.results.result import Result
 from orchestrator.results.summary import print_summary
 from protocol.addresses import Address
 from protocol.control import ORCHESTRATOR

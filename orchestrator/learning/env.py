@@ -13,6 +13,7 @@ from orchestrator.input.scenario.job import Job
 from orchestrator.learning import spaces
 from orchestrator.learning.episode import Episode
 from orchestrator.learning.spaces import Action, Observation
+from orchestrator.play.central import gathering_ms
 from orchestrator.studies.notices import say
 from orchestrator.world.held_cell import HeldCell, cell_of
 from orchestrator.world.world import World
@@ -30,8 +31,7 @@ class CellEnv(ParallelEnv):  # type: ignore[misc]
     def __init__(self, job: Job, held: HeldCell | None, latency_ms: float | None) -> None:
         self._scenario, self._seed, self._next_drop = job.scenario, job.seed, job.drop
         if latency_ms is None:
-            signalling = job.scenario.signalling
-            latency_ms = 2 * signalling.air_latency_ms + 2 * signalling.x2_latency_ms
+            latency_ms = gathering_ms(job.scenario)
         if not (isinstance(latency_ms, int | float | np.number) and 0 <= latency_ms < math.inf):
             raise InputError(f"latency_ms is {latency_ms!r}. Give a number of milliseconds from 0 up.")
         self.latency_ms = float(latency_ms)
@@ -80,7 +80,6 @@ class CellEnv(ParallelEnv):  # type: ignore[misc]
         rewards = {name: i["rate_bps"] / 1e6 - _MISS_COST_MBPS * i["missing"] for name, i in infos.items()}
         if world.ended:
             self.agents = []
-            infos = {name: info | {"score": self._episode.score()} for name, info in infos.items()}
         terminated = dict.fromkeys(names, world.ended and not self._scenario.in_time)
         truncated = dict.fromkeys(names, world.ended and self._scenario.in_time)
         return self._observations(), rewards, terminated, truncated, infos

@@ -1,16 +1,18 @@
 """Observations and actions, as arrays of fixed shapes. F flows, L relays, N RBs."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from agents.radio import Floats
+from agents.radio import Bools, Floats, Radio
+from agents.radio.flows import Flows, flows_with
 from agents.radio.grants import IDLE, Grants, within_limits
 from orchestrator.errors import InputError
-from orchestrator.learning.knowledge import Knowledge
 from orchestrator.world.cell import Cell
+from orchestrator.world.rounds import View
 
 Observation = dict[str, Any]
 Action = Mapping[str, Any]
@@ -19,6 +21,46 @@ _SILENT_DB, _LOUDEST_DB = -300.0, 300.0
 _LEAST_POWER_DB = -60.0
 _POWERS = ("ue_power_db", "relay_power_db")
 _ENDLESS = float(np.finfo(np.float32).max)
+
+
+@dataclass(frozen=True, eq=False)
+class Knowledge:
+    """What a relay knows in one round.
+
+    Flows keep their numbers in the cell. Those that the relay does not serve have no floor and no gain.
+    """
+
+    relay: int
+    round: int
+    radio: Radio
+    served: Bools  # (F,)
+    flows: Flows
+    waited_ms: Floats  # (F,)
+    relay_cap_w: Floats  # (N,) eq. 8e
+
+    @property
+    def ue_limit_w(self) -> Floats:
+        """(F, N) the most that a UE may send on one RB."""
+        return np.minimum(self.flows.ue_cap_w, self.radio.ue_power_w) * self.served[:, None]
+
+    @property
+    def relay_limit_w(self) -> Floats:
+        return np.minimum(self.relay_cap_w, self.radio.relay_power_w)
+
+
+def knowledge_of(relay: int, reported: View, measured: Cell) -> Knowledge:
+    """A stopped relay knows nothing. A UE that has just started is attaching, and is served a round later."""
+    cell, radio, away = reported.cell, reported.cell.radio, reported.stopped | reported.started
+    is_on = cell.relays[relay] not in reported.stopped
+    served = (cell.relay_of == relay) & np.array([is_on and flow.id not in away for flow in cell.flows])
+    uplink_gain, downlink_gain = (
+        gain * served[:, None, None] for gain in (cell.uplink_gain, cell.downlink_gain)
+    )
+    flows = flows_with(
+        cell.required_bps * served, cell.is_d2d & served, uplink_gain, downlink_gain, relay, radio
+    )
+    cap_w = radio.capped_power_w(measured.victim_gain(relay)) * is_on  # it measures this gain itself
+    return Knowledge(relay, reported.round, radio, served, flows, reported.waited_ms * served, cap_w)
 
 
 def observation_space(cell: Cell, deadline_ms: float) -> spaces.Dict:
@@ -39,14 +81,13 @@ def observation_space(cell: Cell, deadline_ms: float) -> spaces.Dict:
 
 def observation(known: Knowledge, deadline_ms: float) -> Observation:
     flows = known.flows
-    waited_ms = 1000 * known.backlog_bits / np.where(flows.required_bps > 0, flows.required_bps, np.inf)
     return {
         "relay": np.int64(known.relay),
         "round": np.array([known.round], np.float32),
         "served": known.served.astype(np.int8),
         "is_d2d": flows.is_d2d.astype(np.int8),
         "required_bps": flows.required_bps.astype(np.float32),
-        "waited_ms": np.minimum(waited_ms, deadline_ms).astype(np.float32),
+        "waited_ms": np.minimum(known.waited_ms, deadline_ms).astype(np.float32),
         "uplink_gain_db": _db(flows.uplink_gain),
         "downlink_gain_db": _db(flows.downlink_gain),
         "ue_limit_dbm": _db(1000 * known.ue_limit_w),

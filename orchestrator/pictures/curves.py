@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 
 from agents.radio import Floats
 from orchestrator.pictures.style import GREY, look
+from orchestrator.play.schemes import POWER_RULES, bounded_by
 from orchestrator.studies.metrics import BROKEN, Row
-from orchestrator.studies.schemes import BUILT_FOR_TIME, POWER_RULES, bounded_by
+from orchestrator.studies.schemes import BUILT_FOR_TIME
 
 DASHES = ("-", "--", "-.", ":")
 _HOLLOW = {"markerfacecolor": "none", "markersize": 7}

@@ -54,7 +54,7 @@ def pictures_of_cell(result: Result) -> Iterator[Picture]:
 
 def pictures_of_iterations(result: Result) -> Iterator[Picture]:
     """How a snapshot's agents came to agree."""
-    if result.timeline:
+    if result.timeline or not result.agents:
         return
     text = (
         "A relay's reckoning rests on the interference that it knows of, and can differ from the delivered."
@@ -92,8 +92,6 @@ def _over_time(result: Result, timeline: Timeline, history: History) -> Iterator
     )
 
 
-
-
 def run_report(result: Result) -> str:
     return page(f"d2d-swarm: {title(result)}", *_body(result))
 
@@ -109,6 +107,6 @@ def _body(result: Result) -> Iterator[Html]:
     yield folded("Every flow", flow_table(result))
     if result.timeline and result.timeline.events:
         yield folded("Events", *event_table(result.timeline))
-    settings = result.scenario.settings(result.algorithm)
+    settings = result.settings()
     settings.pop("flows", None)
     yield folded("Settings", tag("pre", json.dumps(settings, indent=2)))

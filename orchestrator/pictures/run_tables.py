@@ -7,7 +7,7 @@ import numpy as np
 
 from orchestrator.pictures.page import Html, facts, table, tag
 from orchestrator.play.result import Result, Timeline
-from orchestrator.results.remarks import direct_grants, direct_share, reasons_for_misses
+from orchestrator.results.remarks import direct_grants, direct_share, met_below_the_floor, reasons_for_misses
 from orchestrator.results.summary import traffic_totals
 from orchestrator.version import __version__
 
@@ -30,7 +30,8 @@ def overview(result: Result) -> Iterator[Html]:
     yield from (tag("p", warning, class_="warning") for warning in _warnings(result))
     if reasons := [tag("li", reason) for reason in reasons_for_misses(result)]:
         yield tag("div", tag("strong", "Why floors were missed"), tag("ul", *reasons), class_="remark")
-    yield from (tag("p", words) for words in direct_grants(result))
+    words = (*direct_grants(result), *met_below_the_floor(result), result.note)
+    yield from (tag("p", sentence) for sentence in words if sentence)
 
 
 def flow_table(result: Result) -> Html:
@@ -71,13 +72,14 @@ def _facts(result: Result) -> Iterator[tuple[str, str]]:
     yield "Floors met", f"{result.floor_met.sum():,} of {len(result.flow_ids):,}"
     if timeline:
         yield "Rounds", f"{timeline.rounds:,} in {timeline.duration_ms:,.10g}\xa0ms"
-    else:
+    elif result.agents:
         yield "Iterations", f"{result.iterations:,}"
     yield "Signalling", f"{round(result.signalling_ms, 1):,g} ms"
     if timeline or result.scenario.signalling.csi_error_db:
         yield "Cap outage", f"{result.cap_outage_share:.2%}"
-    yield "Air messages", f"{sent['air_messages']:,} ({sent['air_bytes'] / 1e3:,.0f}\xa0kB)"
-    yield "X2 messages", f"{sent['x2_messages']:,} ({sent['x2_bytes'] / 1e3:,.0f}\xa0kB)"
+    if result.agents:
+        yield "Air messages", f"{sent['air_messages']:,} ({sent['air_bytes'] / 1e3:,.0f}\xa0kB)"
+        yield "X2 messages", f"{sent['x2_messages']:,} ({sent['x2_bytes'] / 1e3:,.0f}\xa0kB)"
 
 
 def _warnings(result: Result) -> Iterator[str]:

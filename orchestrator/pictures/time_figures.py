@@ -46,12 +46,10 @@ def rate_over_time(result: Result, timeline: Timeline, spans: Sequence[Span]) ->
 
 @styled()
 def backlog_over_time(result: Result, timeline: Timeline, spans: Sequence[Span]) -> Figure:
-    """Traffic arrives at the floor, so a backlog over the floor is how long its oldest bit has waited."""
     count, deadline_ms = len(result.flow_ids), result.scenario.time.deadline_ms
     named = count <= MOST_NAMED_FLOWS
     figure, axes = time_figure(timeline, max(1.5, 0.125 * count) if named else 3.5)
-    floor_bps = np.where(result.required_bps > 0, result.required_bps, np.inf)
-    waited_ms = 1000 * np.array([span.backlog_bits for span in spans]) / floor_bps
+    waited_ms = np.array([span.waited_ms for span in spans])
     palette = matplotlib.colormaps["Blues"].with_extremes(over=style.VERMILION)
     mesh = _mesh(axes, spans, waited_ms.T, cmap=palette, vmin=0, vmax=deadline_ms * (1 - 1e-4))
     bar = axes.inset_axes((1.03, 0, 0.025, 0.92))
@@ -130,8 +128,6 @@ def _mesh(axes: Axes, spans: Sequence[Span], values: np.ndarray, **look: Any) ->
 
 def _edges_ms(spans: Sequence[Span]) -> Floats:
     return np.array([*(span.begin_ms for span in spans), spans[-1].end_ms])
-
-
 
 
 LEFT_IN, RIGHT_IN, ABOVE_IN, BELOW_IN = 1.15, 2.1, 0.4, 0.55

@@ -1,1 +1,1 @@
-"""The ways to run a cell's agents: as processes over ZeroMQ, or in this process on a fake clock."""
+"""The one loop and its result, and all that can decide in it: agents, a central scheme, a function, a file."""

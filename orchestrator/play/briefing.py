@@ -38,35 +38,7 @@ class Briefing:
             world.cell.direct_gain()  # a file that lacks these links is refused before any process starts
 
     def measurements(self, view: View) -> dict[str, Measurement]:
-        cell, now = view.cell, (view.round, view.start_ms)
-        cellular = np.flatnonzero(~cell.is_d2d)
-        # Every cellular flow shares these. Without one, nothing is received at the eNB.
-        enb_gain = cell.downlink_gain[cellular[0]] if cellular.size else np.zeros(cell.uplink_gain.shape[1:])
-        told: dict[str, Measurement] = {
-            name: RelayMeasurement(*now, enb_gain[index].copy(), cell.victim_gain(index))
-            for index, name in enumerate(cell.relays)
-        }
-        mean_enb_gain, direct_links = enb_gain.mean(axis=1), self._direct_links(view)
-        for index, (flow, backlog_bits) in enumerate(
-            zip(cell.flows, view.backlog_bits.tolist(), strict=True)
-        ):
-            if flow.rx is None:
-                second_hop = _NOTHING, mean_enb_gain.copy(), _NOTHING, _NOTHING
-            else:
-                second_hop = cell.downlink_gain[index].flatten(), _NOTHING, *next(direct_links)
-            told[flow.id] = UeMeasurement(*now, backlog_bits, cell.uplink_gain[index].flatten(), *second_hop)
-        return told | dict.fromkeys(view.stopped, Halt(*now))
-
-    def _direct_links(self, view: View) -> Iterator[tuple[Floats, Floats]]:
-        """For each pair: every UE's gain to its receiver, and its own to the others' receivers."""
-        cell, pairs = view.cell, np.flatnonzero(view.cell.is_d2d)
-        if not self._measures_direct:
-            yield from [(_NOTHING, _NOTHING)] * len(pairs)
-            return
-        direct_gain = cell.direct_gain()
-        victim_gain = cell.direct_victim_gain(direct_gain)
-        for pair, flow in enumerate(pairs):
-            yield direct_gain[:, pair].flatten(), victim_gain[flow].copy()
+        return measurements(view, self._measures_direct)
 
     def _configurations(
         self, world: World, options: dict[str, object], run: int
@@ -91,6 +63,37 @@ class Briefing:
         for number, flow in enumerate(cell.flows):
             own: dict[str, Any] = {"number": number, "required_bps": flow.required_bps}
             yield flow.id, UeConfiguration(**public, random_seed=next(random_seeds), **own)
+
+
+def measurements(view: View, with_direct: bool = False) -> dict[str, Measurement]:
+    cell, now = view.cell, (view.round, view.start_ms)
+    cellular = np.flatnonzero(~cell.is_d2d)
+    # Every cellular flow shares these. Without one, nothing is received at the eNB.
+    enb_gain = cell.downlink_gain[cellular[0]] if cellular.size else np.zeros(cell.uplink_gain.shape[1:])
+    told: dict[str, Measurement] = {
+        name: RelayMeasurement(*now, enb_gain[index].copy(), cell.victim_gain(index))
+        for index, name in enumerate(cell.relays)
+    }
+    mean_enb_gain, direct_links = enb_gain.mean(axis=1), _direct_links(view, with_direct)
+    for index, (flow, backlog_bits) in enumerate(zip(cell.flows, view.backlog_bits.tolist(), strict=True)):
+        if flow.rx is None:
+            second_hop = _NOTHING, mean_enb_gain.copy(), _NOTHING, _NOTHING
+        else:
+            second_hop = cell.downlink_gain[index].flatten(), _NOTHING, *next(direct_links)
+        told[flow.id] = UeMeasurement(*now, backlog_bits, cell.uplink_gain[index].flatten(), *second_hop)
+    return told | dict.fromkeys(view.stopped, Halt(*now))
+
+
+def _direct_links(view: View, with_direct: bool) -> Iterator[tuple[Floats, Floats]]:
+    """For each pair: every UE's gain to its receiver, and its own to the others' receivers."""
+    cell, pairs = view.cell, np.flatnonzero(view.cell.is_d2d)
+    if not with_direct:
+        yield from [(_NOTHING, _NOTHING)] * len(pairs)
+        return
+    direct_gain = cell.direct_gain()
+    victim_gain = cell.direct_victim_gain(direct_gain)
+    for pair, flow in enumerate(pairs):
+        yield direct_gain[:, pair].flatten(), victim_gain[flow].copy()
 
 
 def network_for(scenario: Scenario, agents: int) -> Network:

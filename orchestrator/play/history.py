@@ -1,25 +1,26 @@
 """A run in time in a bounded number of spans, for its pictures. F flows, L relays, N RBs."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
 from agents.radio import Floats, Ints
 from agents.radio.grants import IDLE
 from orchestrator.world.cell import Cell
-from orchestrator.world.rounds import Tenure
+from orchestrator.world.rounds import Hold
 
 _MOST_SPANS = 400
 
 
 @dataclass(frozen=True, eq=False)
 class Span:
-    """One round's tenure, or several in a row."""
+    """One round's hold, or several in a row."""
 
     begin_ms: float
     end_ms: float
     rate_bps: Floats  # (F,) the mean
-    backlog_bits: Floats  # (F,) the most that a round left
+    waited_ms: Floats  # (F,) the oldest that a round left
     holder: Ints  # (L, N) the flow on each RB in its first round, or IDLE
     rounds: int = 1
 
@@ -37,21 +38,22 @@ class History:
         share: Floats = self._direct_grants / np.maximum(self._grants, 1)
         return share
 
-    def add(self, tenure: Tenure) -> None:
-        if not tenure.steps:
-            return
-        cell, begin_ms = tenure.cell, tenure.first_step * self._step_ms
-        holder = np.full((len(cell.relays), cell.radio.resource_blocks), IDLE)
-        stood = tenure.valid | (tenure.summed_bps > 0)  # a stop may void grants before they hold
-        held = (tenure.granted.ue_power_w > 0) & stood[:, None]
+    def add(self, hold: Hold) -> None:
+        """A stop that voids some of its grants begins a new span."""
+        cell, granted, valid_steps = hold.cell, hold.granted, np.minimum(hold.valid_steps, hold.steps)
+        held = (granted.ue_power_w > 0) & (valid_steps > 0)[:, None]
         self._grants += held.sum(axis=1)
-        if tenure.granted.direct is not None:
-            self._direct_grants += (held & tenure.granted.direct).sum(axis=1)
-        flows, rbs = held.nonzero()
-        holder[cell.relay_of[flows], rbs] = flows
-        span = Span(
-            begin_ms, begin_ms + tenure.steps * self._step_ms, tenure.rate_bps, tenure.backlog_bits, holder
-        )
+        if granted.direct is not None:
+            self._direct_grants += (held & granted.direct).sum(axis=1)
+        for begin, end in pairwise(sorted({0, hold.steps, *valid_steps.tolist()})):
+            valid, holder = valid_steps > begin, np.full((len(cell.relays), cell.radio.resource_blocks), IDLE)
+            flows, rbs = (held & valid[:, None]).nonzero()
+            holder[cell.relay_of[flows], rbs] = flows
+            begin_ms, end_ms = ((hold.first_step + step) * self._step_ms for step in (begin, end))
+            rate_bps = valid * hold.summed_bps / np.maximum(valid_steps, 1)
+            self._append(Span(begin_ms, end_ms, rate_bps, hold.waited_ms, holder))
+
+    def _append(self, span: Span) -> None:
         if self.spans and self.spans[-1].rounds < self._rounds_per_span:
             span = _joined(self.spans.pop(), span)
         self.spans.append(span)
@@ -66,6 +68,6 @@ def _joined(first: Span, second: Span) -> Span:
         first,
         end_ms=second.end_ms,
         rate_bps=share * first.rate_bps + (1 - share) * second.rate_bps,
-        backlog_bits=np.maximum(first.backlog_bits, second.backlog_bits),
+        waited_ms=np.maximum(first.waited_ms, second.waited_ms),
         rounds=first.rounds + second.rounds,
     )

@@ -1,12 +1,15 @@
 """The result of one run. F flows, N RBs."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
 
 from agents.radio import Bools, Floats
 from orchestrator.input import Scenario
 from orchestrator.play.history import History
 from orchestrator.world.cell import Allocation, Cell
+from orchestrator.world.delays import Delays
 from orchestrator.world.rounds import Event
 from orchestrator.world.scoring import Score, delay_s
 from protocol.traffic import TrafficRow
@@ -37,17 +40,25 @@ class Timeline:
     events: tuple[Event, ...]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Result:
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Signalling:
+    """What the agents did. The defaults are those of a scheme that has none."""
+
+    status: Status = "converged"
+    iterations: int = 0
+    agents: tuple[AgentRecord, ...] = ()
+    messages: tuple[TrafficRow, ...] = ()
+    # (iterations + 1,) the sum rate as the relays reckoned it after each
+    believed_rate_bps: Floats = field(default_factory=lambda: np.zeros(1))
+    startup_s: float = 0.0
+    control_dropped: dict[str, int] = field(default_factory=dict)  # not public
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(Signalling):
     algorithm: str
     engine: str
     seed: int
-    status: Status
-    iterations: int
-    agents: tuple[AgentRecord, ...]
-    messages: tuple[TrafficRow, ...]
-    believed_rate_bps: Floats  # (iterations + 1,) the sum rate as the relays reckoned it after each
-    startup_s: float
     iterate_s: float
     signalling_ms: float  # from measurement to grant; in time, the mean of the rounds
     cap_outage_share: float
@@ -57,12 +68,15 @@ class Result:
     warnings: tuple[str, ...]
     # Not part of the public API.
     drop: int
+    note: str  # how a scheme without agents was charged
     history: History | None
+    delays: Delays | None
     scenario: Scenario
     cell: Cell  # as it was when `allocation` took hold
     allocation: Allocation
     score: Score
-    control_dropped: dict[str, int]
+    mean_ue_power_w: float  # granted to all UEs, over the steps that were scored
+    mean_relay_power_w: float
 
     @property
     def flow_ids(self) -> tuple[str, ...]:
@@ -70,7 +84,7 @@ class Result:
 
     @property
     def required_bps(self) -> Floats:
-        return self.cell.required_bps
+        return self.cell.required_bps.copy()
 
     @property
     def rate_bps(self) -> Floats:
@@ -96,8 +110,17 @@ class Result:
 
     @property
     def delay_s(self) -> Floats:
-        """(F,) by eq. 40; inf for a flow with no rate."""
-        return delay_s(self.cell, self.allocation, self.scenario.delay)
+        """(F,). In a snapshot by eq. 40, and inf for a flow with no rate.
+
+        In time the mean over the flow's delivered traffic, and NaN if it has none.
+        """
+        if self.delays:
+            return self.delays.mean_ms / 1000
+        return delay_s(self.cell, self.allocation, self.rate_bps, self.scenario.delay)
+
+    @property
+    def violations(self) -> list[str]:
+        return self.score.violations
 
     @property
     def dead_hop(self) -> tuple[str | None, ...]:
@@ -108,6 +131,15 @@ class Result:
             for first, second in zip(*self.cell.live_hops, strict=True)
         )
 
+    def settings(self) -> dict[str, Any]:
+        """All that it takes to repeat the run."""
+        settings = self.scenario.settings(*([self.algorithm] if self.agents else []))
+        settings["radio"]["resource_blocks"] = (
+            self.cell.radio.resource_blocks
+        )  # a gains file may have decided
+        return settings
+
     def __repr__(self) -> str:
         floors = f"{self.floor_met.sum()} of {len(self.floor_met)} floors"
-        return f"<Result {self.algorithm}: {self.status}, {self.sum_rate_bps / 1e6:.2f} Mbit/s, {floors}>"
+        broken = f"; {len(self.violations)} broken, first: {self.violations[0]}" if self.violations else ""
+        return f"<Result {self.algorithm}: {self.status}, {self.sum_rate_bps / 1e6:.2f} Mbit/s, {floors}{broken}>"

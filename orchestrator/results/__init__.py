@@ -1,1 +1,1 @@
-"""A run's result: scoring it, writing it and showing it."""
+"""A result as files, and as words and tables on a terminal."""

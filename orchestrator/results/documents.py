@@ -13,10 +13,10 @@ import numpy as np
 from orchestrator.errors import InputError
 from orchestrator.files import check_writable, csv_lines, csv_text, unwritable, write_files
 from orchestrator.play.result import Result, Timeline
-from orchestrator.results.collect import RoundRecord
 from orchestrator.results.summary import TRAFFIC_TOTALS, traffic_totals
 from orchestrator.version import __version__
 from orchestrator.world.cell import Allocation, Cell
+from orchestrator.world.rounds import Hold
 from protocol.traffic import TrafficRow
 
 FORMAT = 1
@@ -49,13 +49,14 @@ def result_document(result: Result) -> dict[str, Any]:
         **({"timeline": _timeline(result.timeline)} if result.timeline else {}),
         "filled_gains": result.cell.filled_gains,
         "warnings": list(result.warnings),
+        **({"note": result.note} if result.note else {}),
         "believed_rate_bps": result.believed_rate_bps.tolist(),
         "violations": result.score.violations,
         "flows": _flows(result),
         "agents": [asdict(agent) for agent in result.agents],
         "dropped_by_orchestrator": result.control_dropped,
         "timing": {"startup_s": result.startup_s, "iterate_s": result.iterate_s},
-        "settings": _settings(result),
+        "settings": result.settings(),
     }
 
 
@@ -63,8 +64,13 @@ def result_json(result: Result) -> str:
     return _json(result_document(result))
 
 
-def agents_json(roles: Mapping[str, str], pids: Mapping[str, int]) -> str:
-    return _json([{"id": name, "role": role, "pid": pids[name]} for name, role in roles.items()])
+def agents_json(cell: Cell, pids: Mapping[str, int]) -> str:
+    return _json(
+        [
+            {"id": name, "role": "relay" if name in cell.relays else "ue", "pid": pid}
+            for name, pid in pids.items()
+        ]
+    )
 
 
 def check_result_folder(out: Path, inputs: Iterable[Path]) -> None:
@@ -78,7 +84,7 @@ def check_result_folder(out: Path, inputs: Iterable[Path]) -> None:
 def write_result(result: Result, out: Path, report_html: str | None) -> None:
     """result.json appears last, so whoever sees it finds the rest. In time, `RoundFiles` has the tables."""
     agents, inputs = result.agents, result.scenario.input_files()
-    files = {"agents.json": agents_json({a.id: a.role for a in agents}, {a.id: a.pid for a in agents})}
+    files = {"agents.json": agents_json(result.cell, {agent.id: agent.pid for agent in agents})}
     if not result.timeline:
         columns = GrantRow._fields[: -1 if result.allocation.direct is None else None]
         grants = [grant[: len(columns)] for grant in grant_rows(result.cell, result.allocation)]
@@ -140,20 +146,12 @@ def _timeline(timeline: Timeline) -> dict[str, Any]:
     return asdict(timeline) | {"events": events}
 
 
-def _settings(result: Result) -> dict[str, Any]:
-    settings = result.scenario.settings(result.algorithm)
-    settings["radio"]["resource_blocks"] = result.cell.radio.resource_blocks  # a gains file may have decided
-    return settings
-
-
 def _finite(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
 def _json(document: object) -> str:
     return json.dumps(document, indent=2, allow_nan=False) + "\n"
-
-
 
 
 _COLUMNS = {
@@ -171,20 +169,20 @@ class RoundFiles(ExitStack):
         self._out, self._inputs = out, inputs
         self._files: dict[str, TextIO] = {}
 
-    def __call__(self, record: RoundRecord) -> None:
-        tenure, sent = record.tenure, traffic_totals(record.messages)
+    def __call__(self, hold: Hold, messages: list[TrafficRow]) -> None:
+        sent = traffic_totals(messages)
         totals = (sent[f"air_{unit}"] + sent[f"x2_{unit}"] for unit in ("messages", "bytes"))
-        summary = tenure.start_ms, tenure.landed_ms, float(tenure.rate_bps.sum()), *totals, *sent.values()
+        summary = hold.start_ms, hold.landed_ms, float(hold.rate_bps.sum()), *totals, *sent.values()
         rows: dict[str, Sequence[Sequence[object]]] = {
-            "allocation.csv": grant_rows(tenure.cell, tenure.granted),
-            "messages.csv": record.messages,
+            "allocation.csv": grant_rows(hold.cell, hold.granted),
+            "messages.csv": messages,
             "rounds.csv": [summary],  # last, so that a round listed here is whole in the others
         }
         try:
             if not self._files:
                 self._open()
             for name, table in rows.items():
-                self._files[name].write(csv_lines((tenure.round, *row) for row in table))
+                self._files[name].write(csv_lines((hold.round, *row) for row in table))
                 self._files[name].flush()
         except OSError as error:
             raise unwritable(self._out, error) from error

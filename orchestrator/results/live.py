@@ -9,10 +9,11 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.text import Text
 
-from orchestrator.results.collect import RoundRecord
 from orchestrator.results.remarks import events_in_words
 from orchestrator.results.summary import traffic_totals
+from orchestrator.world.rounds import Hold
 from orchestrator.world.world import World
+from protocol.traffic import TrafficRow
 
 _BARS = " ▁▂▃▄▅▆▇█"
 _WIDTH = 60
@@ -33,11 +34,11 @@ class LiveView(ExitStack):
         self._steps = self._messages = self._events_told = 0
         self._shown_s = time.monotonic()
 
-    def __call__(self, record: RoundRecord) -> None:
-        world, tenure, sent = self._world, record.tenure, traffic_totals(record.messages)
+    def __call__(self, hold: Hold, messages: list[TrafficRow]) -> None:
+        world, sent = self._world, traffic_totals(messages)
         self._messages += sent["air_messages"] + sent["x2_messages"]
-        self._summed_bps += float(tenure.summed_bps.sum())
-        self._steps += tenure.steps
+        self._summed_bps += float(hold.summed_bps.sum())
+        self._steps += hold.steps
         for line in events_in_words(world.events[self._events_told :]):
             self._say(line)
         self._events_told = len(world.events)
@@ -60,7 +61,7 @@ class LiveView(ExitStack):
     def _show(self) -> None:
         world = self._world
         duration_ms, flows = world.scenario.time.duration_ms, len(world.cell.flows)
-        judged = world.ledger.steps * world.step_ms > world.scenario.time.deadline_ms
+        judged = world.scored_steps * world.step_ms > world.scenario.time.deadline_ms
         floors = f"{world.score().floor_met.sum()} of {flows} floors met" if judged else "no deadline yet"
         line = (
             f"{world.end_ms:,.0f} of {duration_ms:,.0f} ms: {self._rates_bps[-1] / 1e6:.2f} Mbit/s, "

@@ -14,6 +14,7 @@ from orchestrator.play.swarm.roster import listed
 from orchestrator.world.cell import Allocation
 from orchestrator.world.rounds import Event
 from orchestrator.world.scoring import capped_powers_w, floor_met, sinr_per_w
+from orchestrator.world.traffic import ON_TIME_SHARE
 
 _MOST_EVENTS = 12
 _DEAD = {"first": "the first hop is dead", "second": "the second hop is dead", "both": "both hops are dead"}
@@ -29,6 +30,7 @@ def remarks(result: Result) -> Iterator[str]:
             yield f"result.json (--out) lists all {len(result.timeline.events):,} events."
     yield from (warning for warning in result.warnings if warning not in result.cell.warnings)
     yield from direct_grants(result)
+    yield from met_below_the_floor(result)
     yield from reasons_for_misses(result)
 
 
@@ -45,6 +47,16 @@ def reasons_for_misses(result: Result) -> Iterator[str]:
     beyond_help = np.any([fits for fits, _ in plain], axis=0)
     if not (result.floor_met | beyond_help).all() and (advice := _advice(result)):
         yield advice
+
+
+def met_below_the_floor(result: Result) -> Iterator[str]:
+    below = result.floor_met & ~floor_met(result.cell, result.rate_bps)
+    if result.timeline and below.any():
+        yield (
+            f"The mean rate of {listed(np.array(result.flow_ids)[below].tolist())} was below the floor, which "
+            f"still counts as met: that takes {ON_TIME_SHARE:.0%} of the bits on time, among those whose "
+            "deadline came while their UE was started."
+        )
 
 
 def direct_share(result: Result) -> Floats:
@@ -92,7 +104,7 @@ def _causes_in_the_grants(result: Result) -> _Causes:
         yield everyone, "The mean rate was enough for {}, but too many bits waited past the deadline."
         return
     yield result.ue_power_w.sum(axis=1) == 0, "No RB went to {}."
-    relayed, silence = direct_share(result) == 0, Allocation(*np.zeros((2, *result.ue_power_w.shape)))
+    relayed, silence = direct_share(result) == 0, Allocation.empty(cell)
     yield (
         relayed & ~floor_met(cell, _most_on_its_rbs_bps(result, silence)),
         "The RBs of {} are too weak for the floor at any power within the cap and the budgets.",

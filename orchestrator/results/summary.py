@@ -35,8 +35,9 @@ def print_summary(result: Result) -> None:
     else:
         console.print(_relay_table(result))
         say("allocation.csv and result.json list every flow (--out).")
-    say("\nMessages per iteration" + (", in a mean round" if result.timeline else ""), style="bold")
-    console.print(_message_table(result, wide))
+    if result.agents:
+        say("\nMessages per iteration" + (", in a mean round" if result.timeline else ""), style="bold")
+        console.print(_message_table(result, wide))
     for paragraph in (list(remarks(result)), list(_totals(result))):
         if paragraph:
             say("\n" + "\n".join(paragraph))
@@ -129,7 +130,9 @@ def _totals(result: Result) -> Iterable[str]:
         ending = f"{timeline.rounds:,} round{'s' * (timeline.rounds != 1)} in {timeline.duration_ms:,.10g} ms"
         ending += f", {result.status}" if result.status in ("degraded", "interrupted") else ""
     else:
-        ending = f"{result.status} after {result.iterations} iterations"
+        ending = (
+            f"{result.status} after {result.iterations} iterations" if result.agents else "decided centrally"
+        )
     yield (
         f"{result.algorithm}, seed {result.seed}: {ending}. {result.sum_rate_bps / 1e6:.2f} Mbit/s, "
         f"{result.floor_met.sum()} of {len(result.flow_ids)} floors met."
@@ -138,6 +141,11 @@ def _totals(result: Result) -> Iterable[str]:
     yield f"From measurement to grant took {round(result.signalling_ms, 1):,g} ms of model time" + (
         f", and the cap outage was {result.cap_outage_share:.2%}." if inexact else "."
     )
+    yield from _messages_in_words(result) if result.agents else filter(None, [result.note])
+    yield from (f"Broken constraint: {violation}." for violation in result.violations)
+
+
+def _messages_in_words(result: Result) -> Iterable[str]:
     between = [row for row in result.messages if row.link in _LINKS]
     needed = [row for row in between if row.phase != RECOVERY]
     where = "processes" if result.engine == "swarm" else "agents in one process"
@@ -156,7 +164,6 @@ def _totals(result: Result) -> Iterable[str]:
         )
     if lost := [agent.id for agent in result.agents if agent.lost]:
         yield f"Lost: {listed(lost)}."
-    yield from (f"Broken constraint: {violation}." for violation in result.score.violations)
 
 
 def _dbm(power_w: float) -> str:

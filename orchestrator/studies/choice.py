@@ -2,15 +2,13 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from itertools import count
 
-from agents.algorithms.catalog import algorithm_names
 from agents.algorithms.own_code import is_reference
 from agents.round.algorithm import Algorithm
 from orchestrator.errors import InputError
 from orchestrator.input.complaints import shown, suggestion
-from orchestrator.studies.own_code.schemes import OwnScheme, from_function, from_reference, name_of
-from orchestrator.studies.schemes import POWER_RULES, bounded_by
+from orchestrator.play.schemes import bounded_by, free_name, known_schemes
+from orchestrator.studies.own_code.schemes import OwnScheme, from_function, from_reference
 
 
 @dataclass(frozen=True)
@@ -27,7 +25,7 @@ def parse_schemes(given: Iterable[object]) -> Choice:
         if isinstance(entry, str):
             names += [name.strip() for name in entry.split(",")]
         elif callable(entry):
-            names.append(name := _free(name_of(entry), [*_known(own), *own]))
+            names.append(name := free_name(entry, own))
             own[name] = from_function(entry, name)
         else:
             what = "an Algorithm" if isinstance(entry, Algorithm) else shown(entry)
@@ -35,19 +33,8 @@ def parse_schemes(given: Iterable[object]) -> Choice:
     for name in names:
         if is_reference(base := bounded_by(name) or name) and base not in own:
             own[base] = from_reference(base)
-    known = _known(own)
+    known = known_schemes(own)
     for name in names:
         if name not in known:
             raise InputError(f"--schemes: there is no scheme {shown(name)}. {suggestion(name, known)}")
     return Choice(tuple(dict.fromkeys(names)), own)
-
-
-def _known(own: Iterable[str]) -> list[str]:
-    relayed = [*algorithm_names(), *POWER_RULES, "central", *own]
-    return [*relayed, "direct", "bound", *(f"bound-{name}" for name in relayed)]
-
-
-def _free(name: str, taken: list[str]) -> str:
-    """Two lambdas, or a function that is called `split`, must not share a row."""
-    name = f"own {name}" if bounded_by(name) else name
-    return next(free for n in count(1) if (free := name if n == 1 else f"{name} #{n}") not in taken)

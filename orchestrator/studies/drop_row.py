@@ -4,30 +4,31 @@ import math
 
 from agents.radio import Bools, Floats
 from orchestrator.play.result import Result
-from orchestrator.results.collect import warnings_of
 from orchestrator.results.summary import traffic_totals
 from orchestrator.studies.metrics import BROKEN, Row
-from orchestrator.studies.played import Played
 from orchestrator.world.cell import Cell
 
 
-def world_row(played: Played, violations: list[str], note: str = "") -> Row:
-    """What the world has to say. A "warning" holds for the whole study, and a "note" for this scheme."""
-    world, scored = played.world, played.world.score()
-    row = rates_row(world.cell, scored.rate_bps, scored.floor_met)
-    row["ue_power_w"], row["relay_power_w"] = played.powers_w
-    row["cap_outage_share"] = world.ledger.cap_outage_share
-    row["signalling_ms"] = world.latency_ms / world.rounds
-    notes = [f"{BROKEN} on drop {world.drop}: {text}." for text in violations[:1]]
-    for warning in warnings_of(world):
-        if world.ledger.steps:
+def result_row(result: Result) -> Row:
+    """A "warning" holds for the whole study, and a "note" for this scheme."""
+    row: Row = _agents_row(result) if result.agents else {"status": "solved"}
+    row |= rates_row(result.cell, result.rate_bps, result.floor_met)
+    row["ue_power_w"], row["relay_power_w"] = result.mean_ue_power_w, result.mean_relay_power_w
+    row["cap_outage_share"] = result.cap_outage_share
+    row["signalling_ms"] = result.signalling_ms
+    row["d2d_delays_s"] = [
+        s if math.isfinite(s) else None for s in result.delay_s[result.cell.is_d2d].tolist()
+    ]
+    notes = [f"{BROKEN} on drop {result.drop}: {text}." for text in result.violations[:1]]
+    for warning in result.warnings[len(result.cell.warnings) :]:
+        if result.history and result.history.spans:
             row["warning"] = warning
         else:
             notes.append(warning)
-    return row | ({"note": text} if (text := " ".join([*notes, note]).strip()) else {})
+    return row | ({"note": text} if (text := " ".join([*notes, result.note]).strip()) else {})
 
 
-def agents_row(result: Result) -> Row:
+def _agents_row(result: Result) -> Row:
     return {
         "status": result.status,
         "iterations": result.iterations,
@@ -47,10 +48,6 @@ def rates_row(cell: Cell, rate_bps: Floats, met: Bools) -> Row:
         "d2d_rate_bps": float(rate_bps[is_d2d].mean()) if is_d2d.any() else None,
         "jain_fairness": jain_fairness(rate_bps),
     }
-
-
-def delays_row(cell: Cell, delays_s: Floats) -> Row:
-    return {"d2d_delays_s": [s if math.isfinite(s) else None for s in delays_s[cell.is_d2d].tolist()]}
 
 
 def jain_fairness(rate_bps: Floats) -> float | None:

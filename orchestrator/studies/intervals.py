@@ -5,8 +5,8 @@ import statistics
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from orchestrator.play.schemes import bounded_by
 from orchestrator.studies.metrics import BROKEN, IMPOSSIBLE, NOT_APPLICABLE, PER_DROP, SUMMARY_COLUMNS, Row
-from orchestrator.studies.schemes import bounded_by
 
 
 class Estimate(NamedTuple):

@@ -5,24 +5,13 @@ from collections.abc import Sequence
 from agents.algorithms import own_code
 from agents.algorithms.catalog import algorithm_names
 from orchestrator.input import Scenario
+from orchestrator.play.schemes import POWER_RULES, bounded_by
 
-POWER_RULES = {"paper-target-rate": "target-rate", "paper-max-rate": "max-rate"}
 BUILT_FOR_TIME = ("online", "split", "gathered")
-
-
-def bounded_by(scheme: str) -> str | None:
-    """For a bound, the scheme whose interference it freezes."""
-    kind, _, base = scheme.partition("-")
-    return (base or "paper") if kind == "bound" else None
 
 
 def why_not(scheme: str, scenario: Scenario) -> str | None:
     """Why these settings leave the scheme without a meaning, if they do."""
-    if scheme == "direct" and scenario.in_time:
-        return (
-            "The paper gives direct no signalling, so it has no latency to be charged in time. "
-            "Compare it in a snapshot."
-        )
     if bounded_by(scheme) and (scenario.in_time or scenario.signalling.csi_error_db):
         return (
             "A bound holds for one allocation that keeps the caps on the true gains, so it needs a "

@@ -4,8 +4,7 @@ import numpy as np
 
 from orchestrator.input.scenario.model import Scenario
 from orchestrator.input.units import linear
-from orchestrator.world.attachment import on_best_relays
-from orchestrator.world.cell import Cell, Flow
+from orchestrator.world.cell import Cell, Flow, on_best_relays
 from orchestrator.world.channel.moving import MovingChannel
 from orchestrator.world.channel.places import place
 from orchestrator.world.channel.random import DOWNLINK, UPLINK, RandomChannel

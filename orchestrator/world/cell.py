@@ -1,6 +1,7 @@
 """One cell with all its gains, and an allocation on it. F flows, L relays, N RBs, D pairs."""
 
-from collections.abc import Callable, Mapping
+import copy
+from collections.abc import Callable, Mapping, Set
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
@@ -91,6 +92,22 @@ class Cell:
         strongest: Floats = direct_gain.max(axis=-2, where=victims[..., None], initial=0.0)
         return strongest
 
+    def with_gains(
+        self, uplink_gain: Floats, downlink_gain: Floats, direct_gain: Callable[[], Floats]
+    ) -> "Cell":
+        """The same nodes with other gains, and no series. What is cached of the flows carries over."""
+        other = copy.copy(self)
+        vars(other).update(
+            uplink_gain=uplink_gain, downlink_gain=downlink_gain, direct_gain=direct_gain, series=None
+        )
+        return other
+
+    def flows_through(self, nodes: Set[str]) -> Bools:
+        """(F,): the flows whose UE or whose relay is one of these."""
+        if not nodes:
+            return np.zeros(len(self.flows), dtype=np.bool_)
+        return np.array([flow.id in nodes or self.relays[flow.relay] in nodes for flow in self.flows])
+
     def on_relays(self, relay_of: Ints) -> "Cell":
         """The same cell with its flows on these relays, (F,)."""
         if np.array_equal(relay_of, self.relay_of):
@@ -107,7 +124,17 @@ class Allocation:
     relay_power_w: Floats  # (F, N)
     direct: Bools | None = None  # (F, N) where a pair uses its direct link; None if none does
 
+    @classmethod
+    def empty(cls, cell: Cell) -> "Allocation":
+        return cls(*np.zeros((2, len(cell.flows), cell.radio.resource_blocks)))
 
+    def of_flows(self, kept: Bools) -> "Allocation":
+        """Without the grants of the other flows; `kept` is (F,)."""
+        if kept.all():
+            return self
+        rows = kept[:, None]
+        direct = None if self.direct is None else self.direct & rows
+        return Allocation(self.ue_power_w * rows, self.relay_power_w * rows, direct)
 
 
 def on_best_relays(cell: Cell, free: Bools) -> Cell:

@@ -17,9 +17,8 @@ from orchestrator.files import check_writable, csv_text, write_files
 from orchestrator.input.gains.rows import COLUMNS, MOST_ROWS
 from orchestrator.input.scenario.model import Scenario
 from orchestrator.input.tables import read_bytes
-from orchestrator.world.attachment import on_best_relays
 from orchestrator.world.build import random_cell, random_channel
-from orchestrator.world.cell import Cell
+from orchestrator.world.cell import Cell, on_best_relays
 from orchestrator.world.channel.moving import MovingChannel
 from orchestrator.world.channel.random import DIRECT, DOWNLINK, UPLINK, Classes, RandomChannel
 

@@ -15,7 +15,7 @@ from orchestrator.input.scenario.load import Overrides, by_key
 from orchestrator.world.build import build_cell
 from orchestrator.world.cell import Cell, on_best_relays
 
-_SHAPING = ("layout", "channel", "cell", "flows")
+SHAPING = ("layout", "channel", "cell", "flows")
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +68,16 @@ def cell_of(held: HeldCell | None, scenario: Scenario, seed: int = 0, drop: int 
     return held.under(scenario) if held else build_cell(scenario, seed, drop)
 
 
+def as_snapshot(scenario: Scenario) -> Scenario:
+    """For a run within a round: the gains as reported stand still, and get no second error."""
+    if not (scenario.in_time or scenario.signalling.csi_error_db):
+        return scenario
+    return changed(scenario, {"time.duration_ms": 0, "signalling.csi_error_db": 0, "events": []})
+
+
 def check_fits_arrays(values: dict[str, object], resource_blocks: int) -> None:
     for key, value in values.items():
-        shapes = key.partition(".")[0] in _SHAPING and key != "layout.attach"
+        shapes = key.partition(".")[0] in SHAPING and key != "layout.attach"
         if shapes or (key == "radio.resource_blocks" and value != resource_blocks):
             raise InputError(f"{key} shapes a cell, and this one is made of arrays. Change those instead.")
 

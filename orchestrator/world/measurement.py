@@ -1,11 +1,12 @@
 """The true gains among the nodes that are started, and what agents measure of them. F flows, L relays."""
 
-from dataclasses import replace
-from functools import cache, partial
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from agents.radio import Floats
+from agents.radio import Bools, Floats
+from agents.radio.quantise import pack_gains, unpack_gains
 from orchestrator.input.units import linear
 from orchestrator.world.cell import Cell
 from orchestrator.world.streams import Stream, generator
@@ -20,30 +21,20 @@ def over_steps(cell: Cell, begin: int, end: int, stopped: frozenset[str]) -> Cel
         uplink_gain, downlink_gain = (
             np.broadcast_to(g, still) for g in (cell.uplink_gain, cell.downlink_gain)
         )
-    ue_on = np.array([flow.id not in stopped for flow in cell.flows])
+    ue_on = None
     if stopped:
+        ue_on = np.array([flow.id not in stopped for flow in cell.flows])
         relay_on = np.array([relay not in stopped for relay in cell.relays])
         uplink_gain = uplink_gain * np.outer(ue_on, relay_on)[..., None]
         downlink_gain = downlink_gain * np.outer(ue_on | ~cell.is_d2d, relay_on)[..., None]  # the eNB stays
-
-    @cache
-    def direct_gain() -> Floats:
-        gain = series.direct_gain(begin, end) if series else cell.direct_gain()[None].repeat(end - begin, 0)
-        return gain * np.outer(ue_on, ue_on[cell.is_d2d])[..., None] if stopped else gain
-
-    return replace(cell, uplink_gain=uplink_gain, downlink_gain=downlink_gain, direct_gain=direct_gain)
+    direct_gain = _Once(partial(_direct_gain_over, cell, begin, end, ue_on))
+    return cell.with_gains(uplink_gain, downlink_gain, direct_gain)
 
 
 def at_step(cell: Cell, step: int, stopped: frozenset[str] = frozenset()) -> Cell:
     """The cell as it is in one step, and with no other step's gains."""
     steps = over_steps(cell, step, step + 1, stopped)
-    return replace(
-        cell,
-        uplink_gain=steps.uplink_gain[0],
-        downlink_gain=steps.downlink_gain[0],
-        direct_gain=partial(_direct_gain_at, cell, step, stopped),
-        series=None,
-    )
+    return cell.with_gains(steps.uplink_gain[0], steps.downlink_gain[0], partial(_first_direct_gain, steps))
 
 
 def as_measured(cell: Cell, error_db: float, seed: int, drop: int, round_number: int) -> Cell:
@@ -53,20 +44,52 @@ def as_measured(cell: Cell, error_db: float, seed: int, drop: int, round_number:
     rng = generator(seed, drop, Stream.CSI_ERROR, round_number)
     uplink_error, downlink_error = linear(error_db * rng.standard_normal((2, *cell.uplink_gain.shape)))
     downlink_error[~cell.is_d2d] = 1.0
-
-    @cache
-    def direct_gain() -> Floats:
-        gain, direct_rng = cell.direct_gain(), generator(seed, drop, Stream.DIRECT_CSI_ERROR, round_number)
-        return gain * linear(error_db * direct_rng.standard_normal(gain.shape))
-
-    return replace(
-        cell,
-        uplink_gain=cell.uplink_gain * uplink_error,
-        downlink_gain=cell.downlink_gain * downlink_error,
-        direct_gain=direct_gain,
-    )
+    direct_gain = _Once(partial(_measured_direct_gain, cell, error_db, seed, drop, round_number))
+    return cell.with_gains(cell.uplink_gain * uplink_error, cell.downlink_gain * downlink_error, direct_gain)
 
 
-def _direct_gain_at(cell: Cell, step: int, stopped: frozenset[str]) -> Floats:
-    gain: Floats = over_steps(cell, step, step + 1, stopped).direct_gain()[0]
+def as_reported(cell: Cell, bits: int | None) -> Cell:
+    """What the UEs' usual reports make of the gains in so many bits each.
+
+    A flow's own hops are rounded down and its other links up, so that floors and caps still hold. The
+    relays measure their gains to the eNB themselves.
+    """
+    if bits is None:
+        return cell
+
+    def rounded(gain: Floats, upward: Bools) -> Floats:
+        packed = pack_gains(gain.reshape(-1, gain.shape[-1]).tolist(), bits, upward.ravel().tolist())
+        return unpack_gains(packed, bits, gain.shape[-1]).reshape(gain.shape)
+
+    pairs, downlink_gain = cell.is_d2d, cell.downlink_gain.copy()
+    downlink_gain[pairs] = rounded(downlink_gain[pairs], cell.foreign[pairs])
+    return cell.with_gains(rounded(cell.uplink_gain, cell.foreign), downlink_gain, cell.direct_gain)
+
+
+class _Once:
+    """Gains that are computed when first asked for. Unlike `functools.cache`, this can be pickled."""
+
+    def __init__(self, compute: Callable[[], Floats]) -> None:
+        self._compute = compute
+        self._gain: Floats | None = None
+
+    def __call__(self) -> Floats:
+        if self._gain is None:
+            self._gain = self._compute()
+        return self._gain
+
+
+def _direct_gain_over(cell: Cell, begin: int, end: int, ue_on: Bools | None) -> Floats:
+    series = cell.series
+    gain = series.direct_gain(begin, end) if series else cell.direct_gain()[None].repeat(end - begin, 0)
+    return gain if ue_on is None else gain * np.outer(ue_on, ue_on[cell.is_d2d])[..., None]
+
+
+def _first_direct_gain(steps: Cell) -> Floats:
+    gain: Floats = steps.direct_gain()[0]
     return gain
+
+
+def _measured_direct_gain(cell: Cell, error_db: float, seed: int, drop: int, round_number: int) -> Floats:
+    gain, rng = cell.direct_gain(), generator(seed, drop, Stream.DIRECT_CSI_ERROR, round_number)
+    return gain * linear(error_db * rng.standard_normal(gain.shape))

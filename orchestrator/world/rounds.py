@@ -1,7 +1,7 @@
-"""What passes between the world and whoever drives it. F flows, N RBs; times are model time."""
+"""What passes between the world and whatever decides. F flows, N RBs; times are model time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -18,6 +18,8 @@ class View:
     start_ms: float
     cell: Cell  # as measured, with each flow on its present relay
     backlog_bits: Floats  # (F,)
+    waited_ms: Floats  # (F,) the age of the oldest bit in the backlog
+    delivered_bps: Floats  # (F,) each flow's rate since the round before began
     stopped: frozenset[str]
     started: frozenset[str]  # since the round before
 
@@ -28,6 +30,8 @@ class Decision:
     latency_ms: float
     next_relay_of: Ints | None = None  # (F,) from the next round on, if some flow has moved
     unadmitted: Sequence[int] = ()  # the flows whose floors were given up
+    died: Sequence[str] = ()  # the nodes whose processes were lost, which is a stop at the round's start
+    violations: list[str] | None = None  # on the gains that were reported; None has the world check
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,7 @@ class Event:
 
 
 @dataclass(eq=False)
-class Tenure:
+class Hold:
     """One round's allocation, from its landing until the next one holds."""
 
     round: int
@@ -48,10 +52,17 @@ class Tenure:
     first_step: int
     cell: Cell  # for its flows' relays
     granted: Allocation
-    valid: Bools  # (F,) False once a stop has voided the flow's grants
-    summed_bps: Floats  # (F,) over its steps
-    backlog_bits: Floats  # (F,) after its last step
-    steps: int = 0
+    steps: int = 0  # that have been scored
+    valid_steps: Floats = field(init=False)  # (F,) after how many a stop voided the flow's grants, or inf
+    summed_bps: Floats = field(init=False)  # (F,) over its steps
+    waited_ms: Floats = field(init=False)  # (F,) the age of the oldest bit after its last step
+
+    def __post_init__(self) -> None:
+        self.summed_bps, self.waited_ms = np.zeros((2, len(self.cell.flows)))
+        self.valid_steps = np.full(len(self.cell.flows), np.inf)
+
+    def void(self, flows: Bools) -> None:
+        self.valid_steps[flows] = np.minimum(self.valid_steps[flows], self.steps)
 
     @property
     def rate_bps(self) -> Floats:
@@ -61,11 +72,4 @@ class Tenure:
     @property
     def standing(self) -> Allocation:
         """What is left of its grants."""
-        if self.valid.all():
-            return self.granted
-        valid, direct = self.valid[:, None], self.granted.direct
-        return Allocation(
-            self.granted.ue_power_w * valid,
-            self.granted.relay_power_w * valid,
-            None if direct is None else np.logical_and(direct, valid),
-        )
+        return self.granted.of_flows(self.valid_steps == np.inf)

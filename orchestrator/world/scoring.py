@@ -97,11 +97,11 @@ def violations(cell: Cell, allocation: Allocation, with_caps: bool = True) -> li
     return found
 
 
-def delay_s(cell: Cell, allocation: Allocation, delay: DelaySettings) -> Floats:
+def delay_s(cell: Cell, allocation: Allocation, rate_bps: Floats, delay: DelaySettings) -> Floats:
     """Eq. 40: each flow's two-hop delay for one packet, in s, (F,); inf for a flow with no rate.
 
     A hop sends at its own rate over the whole of B: the ½ of eq. 6 is the two hops taking turns.
-    A pair with a direct grant has the one-hop delay.
+    A pair with a direct grant has the one-hop delay at its `rate_bps`, (F,).
     """
     first, second = sinr_per_w(cell, allocation)
     sinrs = (allocation.ue_power_w * first, allocation.relay_power_w * second)
@@ -112,7 +112,7 @@ def delay_s(cell: Cell, allocation: Allocation, delay: DelaySettings) -> Floats:
     relayed_s = np.where(np.minimum(*sinrs).any(axis=1), total_s, np.inf)
     if allocation.direct is None:
         return relayed_s
-    one_hop_s = one_hop_delay_s(cell, delivered_rate_bps(cell, allocation), delay)
+    one_hop_s = one_hop_delay_s(cell, rate_bps, delay)
     return np.where(allocation.direct.any(axis=1), one_hop_s, relayed_s)
 
 

@@ -24,6 +24,7 @@ class Stream(IntEnum):
     LATER_SHADOWING = 11
     CSI_ERROR = 50
     DIRECT_CSI_ERROR = 51
+    FUNCTION = 52
 
 
 def generator(seed: int, drop: int, stream: int, *parts: int) -> np.random.Generator:

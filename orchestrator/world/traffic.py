@@ -1,42 +1,42 @@
-"""The score of a run, kept step by step: rates, backlogs, late bits and passed caps. F flows, T steps."""
+"""What the flows have to send, and what becomes of it: delivered, late or still waiting. F flows, T steps."""
 
 import numpy as np
 
 from agents.radio import Bools, Floats
-from orchestrator.world.cell import Allocation, Cell
-from orchestrator.world.scoring import delivered_rate_bps, passed_caps
+from orchestrator.input import Scenario
+from orchestrator.world.cell import Cell
+from orchestrator.world.delays import Delays
 
 ON_TIME_SHARE = 0.98  # meets a floor
 _LEAST_BITS = 1e-9
 _NO_BITS = np.array(0.0)
 
 
-class Ledger:
-    def __init__(self, required_bps: Floats, step_ms: float, deadline_ms: float) -> None:
-        self.steps = 0
-        self._required_bps, self._step_s = required_bps, step_ms / 1000
-        self._room_bits = required_bps * deadline_ms / 1000  # what arrives within one deadline
-        self.backlog_bits, self._late_bits, self._summed_bps = np.zeros((3, len(required_bps)))
-        self._arrived_bits = np.zeros(len(required_bps))  # since the UE last started
-        self._due_bits = np.zeros(len(required_bps))  # before that
-        self._passed = self._exposed = 0
+class Traffic:
+    """Bits arrive steadily at each flow's floor, and those that wait past the deadline are dropped as late."""
 
-    def enter(self, steps: Cell, allocation: Allocation, sending: Bools) -> Floats:
-        """Score T steps of one allocation, and return the rates, (T, F). `sending` flows have traffic."""
-        rate_bps = delivered_rate_bps(steps, allocation)
-        arriving_bps, backlog_bits = self._required_bps * sending, self.backlog_bits
+    def __init__(self, cell: Cell, scenario: Scenario, step_ms: float) -> None:
+        count, deadline_ms = len(cell.flows), scenario.time.deadline_ms
+        self.delays = Delays(count, step_ms, deadline_ms)
+        self._required_bps, self._step_s, self._deadline_ms = cell.required_bps, step_ms / 1000, deadline_ms
+        self._ms_per_bit = 1000 / np.where(cell.required_bps > 0, cell.required_bps, np.inf)
+        self._room_bits = cell.required_bps * deadline_ms / 1000  # what arrives within one deadline
+        self.backlog_bits, self._late_bits = np.zeros((2, count))
+        self._arrived_bits = np.zeros(count)  # since the UE last started
+        self._due_bits = np.zeros(count)  # before that
+
+    def carry(self, rate_bps: Floats, started: Bools) -> None:
+        """T steps at these rates, (T, F). Traffic arrives only for the flows whose UEs are `started`."""
+        arriving_bps, backlog_bits = self._required_bps * started, self.backlog_bits
         waiting_bits = (arriving_bps - rate_bps) * self._step_s  # at first, only each step's own
         for bits in waiting_bits:
             bits += backlog_bits
             backlog_bits = np.maximum(np.minimum(bits, self._room_bits), _NO_BITS)
         self.backlog_bits = backlog_bits
         self._late_bits += np.maximum(waiting_bits - self._room_bits, 0.0).sum(axis=0)
-        self.steps += len(rate_bps)
         self._arrived_bits += arriving_bps * self._step_s * len(rate_bps)
-        self._summed_bps += rate_bps.sum(axis=0)
-        self._passed += sum(map(np.count_nonzero, passed_caps(steps, allocation)))
-        self._exposed += 2 * len(rate_bps) * int(np.count_nonzero(allocation.ue_power_w))
-        return rate_bps
+        left_bits = np.maximum(waiting_bits, 0.0)
+        self._note_delays(rate_bps * self._step_s + waiting_bits - left_bits, left_bits)
 
     def drop_backlog(self, flows: Bools) -> None:
         """Their UEs have stopped. What still waited was not late, and its deadline never comes."""
@@ -45,8 +45,9 @@ class Ledger:
         self.backlog_bits = self.backlog_bits * ~flows
 
     @property
-    def rate_bps(self) -> Floats:
-        return self._summed_bps / max(1, self.steps)
+    def waited_ms(self) -> Floats:
+        """(F,) the age of each flow's oldest waiting bit."""
+        return self.backlog_bits * self._ms_per_bit
 
     @property
     def on_time_share(self) -> Floats:
@@ -55,10 +56,19 @@ class Ledger:
         share = np.clip(1 - self._late_bits / np.maximum(due_bits, _LEAST_BITS), 0.0, 1.0)
         return np.where(self._required_bps == 0, 1.0, np.where(due_bits > _LEAST_BITS, share, np.nan))
 
-    @property
-    def cap_outage_share(self) -> float:
-        """Of all (grant, hop, step)."""
-        return int(self._passed) / max(1, self._exposed)
-
     def _fallen_due_bits(self) -> Floats:
         return self._due_bits + np.maximum(self._arrived_bits - self._room_bits, 0.0)
+
+    def _note_delays(self, delivered_bits: Floats, left_bits: Floats) -> None:
+        """(T, F) each. A bit is delivered at its step's end, and is as old as the bits that came after it.
+
+        What a step delivers is cut into parts, of which none took longer than a step to arrive.
+        """
+        steps, flows = ((delivered_bits > _LEAST_BITS) & (self._required_bps > 0)).nonzero()
+        bits, ms_per_bit = delivered_bits[steps, flows], self._ms_per_bit[flows]
+        parts = np.ceil(bits * ms_per_bit / (1000 * self._step_s)).astype(np.int64)
+        whole = np.arange(len(parts)).repeat(parts)
+        rank = np.arange(len(whole)) - (parts.cumsum() - parts)[whole]
+        part_bits = (bits / parts)[whole]
+        delay_ms = (left_bits[steps, flows][whole] + (rank + 0.5) * part_bits) * ms_per_bit[whole]
+        self.delays.add(flows[whole], np.minimum(delay_ms, self._deadline_ms), part_bits)

@@ -1,31 +1,41 @@
 """A cell as a user's program sees it. docs/python.md says what is promised. F flows, L relays, N RBs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from agents.radio import Bools, Floats, Ints
 from orchestrator.errors import InputError
 from orchestrator.files import csv_text, write_files
 from orchestrator.input import Scenario
 from orchestrator.input.gains.rows import COLUMNS
-from orchestrator.input.given_arrays import check_shape, check_values, real_array
+from orchestrator.input.given_arrays import check_shape, check_values, checked_power_w, real_array
 from orchestrator.input.limits import check_cell_size
 from orchestrator.input.scenario.load import Overrides, by_key, scenario_from
-from orchestrator.world.cell import Cell, Flow
-from orchestrator.world.held_cell import HeldCell, check_fits_arrays, resettled
+from orchestrator.world.cell import Allocation, Cell, Flow
+from orchestrator.world.held_cell import SHAPING, HeldCell, check_fits_arrays, resettled
 from orchestrator.world.rounds import View
-from orchestrator.world.scoring import capped_powers_w
+from orchestrator.world.scoring import capped_powers_w, sinr_per_w
+
+_ARRAYS = ("uplink_gain", "downlink_gain", "relay_of", "is_d2d", "required_bps")
+_CONSTANTS = {  # and their names in `Radio`
+    "noise_w": "noise_w",
+    "rb_bandwidth_hz": "rb_bandwidth_hz",
+    "max_efficiency": "max_efficiency",
+    "ue_budget_w": "ue_power_w",
+    "relay_budget_w": "relay_power_w",
+}
+_NO_FILE = "(arrays)"  # stands where a scenario names its gains file
 
 Kind = TypeVar("Kind", bound=np.generic)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class OpenCell:
-    """Get one from `load_cell` or `make_cell`. Its arrays are copies, so nothing is scored on them."""
+class UserCell:
+    """Get one from `load_cell` or `make_cell`."""
 
     uplink_gain: Floats  # (F, L, N) linear, each flow's transmitter to each relay
     downlink_gain: Floats  # (F, L, N) linear, each relay to the flow's receiver or to the eNB
@@ -45,27 +55,37 @@ class OpenCell:
     drop: int
     time_ms: float
     backlog_bits: Floats  # (F,)
+    delivered_bps: Floats  # (F,)
     _held: HeldCell
+
+    def sinr(self, ue_power_w: ArrayLike, relay_power_w: ArrayLike) -> Floats:
+        """Eqs. 3 to 5: both hops' linear SINR on this cell's gains, (2, F, N), for (F, N) powers in watts."""
+        cell, shape = held_by(self).cell, self.ue_cap_w.shape
+        powers_w = np.array(
+            [
+                checked_power_w(ue_power_w, "ue_power_w", shape),
+                checked_power_w(relay_power_w, "relay_power_w", shape),
+            ]
+        )
+        sinr: Floats = powers_w * sinr_per_w(cell, Allocation(*powers_w))
+        return sinr
 
     def __repr__(self) -> str:
         flows, relays, blocks = self.uplink_gain.shape
         return f"<Cell: {flows} flows, {self.is_d2d.sum()} of them D2D, {relays} relays, {blocks} RBs>"
 
 
-def opened(held: HeldCell, view: View | None = None) -> OpenCell:
-    """With the view that a function is to decide on, the arrays are its own to work in.
-
-    Otherwise they are read-only, since a change to them would not reach a later run.
-    """
+def user_cell(held: HeldCell, view: View | None = None) -> UserCell:
+    """Its arrays are copies. They are read-only, unless a function is to decide on that view."""
 
     def own(array: NDArray[Kind]) -> NDArray[Kind]:
         copy = array.copy()
         copy.flags.writeable = view is not None
         return copy
 
-    cell, radio = held.cell, held.cell.radio
+    cell = held.cell
     ue_cap_w, relay_cap_w = capped_powers_w(cell)
-    return OpenCell(
+    return UserCell(
         uplink_gain=own(cell.uplink_gain),
         downlink_gain=own(cell.downlink_gain),
         relay_of=own(cell.relay_of),
@@ -73,28 +93,42 @@ def opened(held: HeldCell, view: View | None = None) -> OpenCell:
         required_bps=own(cell.required_bps),
         flow_ids=tuple(flow.id for flow in cell.flows),
         relay_ids=cell.relays,
-        noise_w=radio.noise_w,
-        rb_bandwidth_hz=radio.rb_bandwidth_hz,
-        max_efficiency=radio.max_efficiency,
-        ue_budget_w=radio.ue_power_w,
-        relay_budget_w=radio.relay_power_w,
+        **{name: getattr(cell.radio, of_radio) for name, of_radio in _CONSTANTS.items()},
         ue_cap_w=own(ue_cap_w),
         relay_cap_w=own(relay_cap_w[cell.relay_of]),
         seed=held.seed,
         drop=held.drop,
         time_ms=view.start_ms if view else 0.0,
         backlog_bits=own(view.backlog_bits if view else np.zeros(len(cell.flows))),
+        delivered_bps=own(view.delivered_bps if view else np.zeros(len(cell.flows))),
         _held=held,
     )
 
 
-def held_by(cell: OpenCell) -> HeldCell:
-    return cell._held
+def held_by(cell: UserCell) -> HeldCell:
+    """What it was made from, or a cell of its arrays as they are now if a program has edited those."""
+    held, made = cell._held, cell._held.cell
+    for name, of_radio in _CONSTANTS.items():
+        if getattr(cell, name) != getattr(made.radio, of_radio):
+            raise InputError(
+                f"cell.{name} was changed, but it follows from the settings. Change those instead."
+            )
+    if all(_is_same(getattr(cell, name), getattr(made, name)) for name in _ARRAYS):
+        return held
+    settings = {name: keys for name, keys in held.scenario.given().items() if name not in SHAPING}
+    settings.get("radio", {}).pop("resource_blocks", None)
+    same_nodes = np.shape(cell.uplink_gain)[:2] == made.uplink_gain.shape[:2] and _is_same(
+        cell.is_d2d, made.is_d2d
+    )
+    uplink_gain, downlink_gain, relay_of, is_d2d, required_bps = (getattr(cell, name) for name in _ARRAYS)
+    edited = cell_from_arrays(
+        uplink_gain, downlink_gain, relay_of, is_d2d, required_bps, settings, made if same_nodes else None
+    )
+    return replace(edited, seed=held.seed, drop=held.drop)
 
 
-
-
-_NO_FILE = "(arrays)"  # stands where a scenario names its gains file
+def _is_same(given: Any, made: NDArray[Any]) -> bool:
+    return not np.ma.is_masked(given) and np.array_equal(given, made)
 
 
 def cell_from_arrays(
@@ -104,8 +138,9 @@ def cell_from_arrays(
     is_d2d: object,
     required_bps: object,
     overrides: Overrides,
+    named_as: Cell | None = None,
 ) -> HeldCell:
-    """Its nodes are named as a random cell's are."""
+    """Its nodes are named as a random cell's are, unless they are those of another cell."""
     uplink, downlink = _gains(uplink_gain, downlink_gain)
     count, relay_count, blocks = uplink.shape
     check_cell_size(count, relay_count, blocks, "The cell")
@@ -121,10 +156,13 @@ def cell_from_arrays(
         else Flow(f"cue-{f}", int(on[f]), None, 0.0)
         for f in range(count)
     )
+    enb = "enb"
+    if named_as:
+        enb, relays, flows = named_as.enb, named_as.relays, named_as.on_relays(on.astype(np.int64)).flows
     settings: dict[str, Any] = {
         "radio": {"resource_blocks": blocks},
         "channel": {"gains": _NO_FILE},
-        "cell": {"enb": "enb", "relays": relays},
+        "cell": {"enb": enb, "relays": relays},
         "flows": [
             {"tx": flow.id, "relay": relays[flow.relay], "rx": flow.rx, "required_bps": floor_bps}
             for flow, floor_bps in zip(flows, _floors_bps(required_bps, count), strict=True)
@@ -132,7 +170,7 @@ def cell_from_arrays(
     }
     check_fits_arrays(by_key(overrides), blocks)
     scenario = scenario_from(settings, None, overrides)
-    cell = Cell(scenario.radio.in_watts(), "enb", relays, flows, uplink, downlink, _no_direct_gain)
+    cell = Cell(scenario.radio.in_watts(), enb, relays, flows, uplink, downlink, _no_direct_gain)
     return HeldCell(resettled(cell, scenario), scenario, is_arrays=True)
 
 

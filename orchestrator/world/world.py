@@ -1,11 +1,6 @@
 """The world: it yields measurements, takes allocations and keeps the score. docs/time.md has its rules.
 
-    while not world.ended:
-        view = world.measure()
-        world.land(decide(view))
-    world.finish()
-
-A snapshot is a run of one round and one step, whose allocation holds at once.
+A snapshot is a run of one round and one step, whose allocation holds at once. F flows.
 """
 
 import math
@@ -14,41 +9,52 @@ from dataclasses import replace
 
 import numpy as np
 
+from agents.radio import Bools, Floats
 from orchestrator.input import Scenario
 from orchestrator.world.cell import Allocation, Cell
 from orchestrator.world.channel.moving import LONG_BLOCK_STEPS
+from orchestrator.world.links import ShannonLinks
 from orchestrator.world.measurement import as_measured, at_step, over_steps
-from orchestrator.world.rounds import Decision, Event, Tenure, View
-from orchestrator.world.scoring import Score, floor_met, violations
-from orchestrator.world.traffic import ON_TIME_SHARE, Ledger
+from orchestrator.world.rounds import Decision, Event, Hold, View
+from orchestrator.world.scoring import Score, floor_met, passed_caps, violations
+from orchestrator.world.traffic import ON_TIME_SHARE, Traffic
 
 _TICK = 1e-6  # of a step, and of a millisecond, for rounding
 _MOST_GAINS_AT_ONCE = 2**18
 _MOST_VIOLATIONS = 100
+_FAIR_DEADLINES = 10
 
 
 class World:
     def __init__(self, cell: Cell, scenario: Scenario, seed: int = 0, drop: int = 0) -> None:
         self.cell, self.scenario, self.seed, self.drop = cell, scenario, seed, drop
         self.step_ms = cell.series.step_ms if cell.series else scenario.time.step_ms
-        self.ledger = Ledger(cell.required_bps, self.step_ms, scenario.time.deadline_ms)
+        self.links = ShannonLinks()
+        self.traffic = Traffic(cell, scenario, self.step_ms)
         self.rounds = 0
         self.start_ms = 0.0  # of the round under way, or else of the next
         self.events: list[Event] = []
         self.latency_ms = 0.0  # summed over the rounds
         self.unadmitted_rounds = np.zeros(len(cell.flows), dtype=np.int64)
+        self.scored_steps = 0  # since the first landing
+        self.recent_bps = np.zeros(len(cell.flows))  # the rates since the latest round began
+
         self._script = deque(sorted(scenario.events, key=lambda event: event.at_ms))
         first_action = {event.node: event.action for event in reversed(self._script)}
         self.absent_at_first = frozenset(node for node, action in first_action.items() if action == "start")
         self._halted = set(self.absent_at_first)
         self._dead: set[str] = set()
         self._started: set[str] = set()
+
         # A stretch that lies within one block of the moving channel need not be copied.
         self._stretch = min(max(1, _MOST_GAINS_AT_ONCE // cell.uplink_gain.size), LONG_BLOCK_STEPS)
         self._step = 0  # the first that is not scored yet
-        self._holding: Tenure | None = None
-        self._landing: deque[Tenure] = deque()
-        self._past: list[Tenure] = []
+        self._holding: Hold | None = None
+        self._landing: deque[Hold] = deque()
+        self._past: list[Hold] = []
+        self._summed_bps, self._recent_sum_bps = np.zeros((2, len(cell.flows)))
+        self._recent_since_step = 0
+        self._passed_caps = self._exposed_hops = 0
         self._violations: list[str] = []
 
     @property
@@ -64,36 +70,47 @@ class World:
         """Begin a round."""
         step = self._step_of(self.start_ms)
         self._advance(step, self.start_ms)
+        self._take_recent_rates()
         stopped, started, self._started = self._stopped(), frozenset(self._started), set()
         error_db = self.scenario.signalling.csi_error_db
-        cell = as_measured(at_step(self.cell, step, stopped), error_db, self.seed, self.drop, self.rounds)
-        return View(self.rounds, self.start_ms, cell, self.ledger.backlog_bits, stopped, started - stopped)
+        return View(
+            round=self.rounds,
+            start_ms=self.start_ms,
+            cell=as_measured(at_step(self.cell, step, stopped), error_db, self.seed, self.drop, self.rounds),
+            backlog_bits=self.traffic.backlog_bits,
+            waited_ms=self.traffic.waited_ms,
+            delivered_bps=self.recent_bps,
+            stopped=stopped,
+            started=started - stopped,
+        )
 
     def look_ahead(self) -> None:
         """While others decide: have the channel compute the steps that are to be scored next."""
         if series := self.cell.series:
             series.prepare(self._step, self._first_step_from(self.scenario.time.duration_ms))
 
+    def foresee(self) -> Cell:
+        """For an oracle: the true gains of the steps in which an allocation that lands at once would hold."""
+        time, first = self.scenario.time, self._first_step_from(self.start_ms)
+        end = max(1, self._first_step_from(min(self.start_ms + time.period_ms, time.duration_ms)))
+        return over_steps(self.cell, min(first, end - 1), end, self._stopped())
+
     def land(self, decision: Decision) -> None:
         """End the round that `measure` began."""
-        cell, in_time, landed_ms = self.cell, self.scenario.in_time, self.start_ms + decision.latency_ms
+        for node in decision.died:
+            self._dead.add(node)
+            self._note(Event(self.start_ms, node, "stop"))
+        cell, in_time = self.cell, self.scenario.in_time
+        landed_ms = _on_the_clock(self.start_ms + decision.latency_ms)
         first_step = self._first_step_from(landed_ms) if in_time else 0
-        valid = ~self._flows_through(self._stopped(), cell)
-        nothing = np.zeros((2, len(cell.flows)))
-        self._landing.append(
-            Tenure(
-                self.rounds, self.start_ms, landed_ms, first_step, cell, decision.allocation, valid, *nothing
-            )
-        )
-        # In time, or with CSI error, the caps hold on the gains as reported, and the ledger counts the rest.
-        exact = not in_time and not self.scenario.signalling.csi_error_db
-        broken = violations(cell, decision.allocation, with_caps=exact)
-        self._violations += [f"round {self.rounds}: {text}" for text in broken] if in_time else broken
-        del self._violations[_MOST_VIOLATIONS:]
+        hold = Hold(self.rounds, self.start_ms, landed_ms, first_step, cell, decision.allocation)
+        hold.void(cell.flows_through(self._stopped()))
+        self._landing.append(hold)
+        self._check(decision)
         self.unadmitted_rounds[list(decision.unadmitted)] += 1
         self.latency_ms += decision.latency_ms
         self.rounds += 1
-        self.start_ms = max(self.start_ms + self.scenario.time.period_ms, landed_ms)
+        self.start_ms = max(_on_the_clock(self.start_ms + self.scenario.time.period_ms), landed_ms)
         if decision.next_relay_of is not None and not self.ended:
             self.cell = cell.on_relays(decision.next_relay_of)
             self.events += [
@@ -101,13 +118,8 @@ class World:
                 for flow in np.flatnonzero(self.cell.relay_of != cell.relay_of)
             ]
 
-    def note_death(self, node: str) -> None:
-        """Its process was lost in the round under way. That is a stop at the round's start."""
-        self._dead.add(node)
-        self._note(Event(self.start_ms, node, "stop"))
-
     def note_return(self, node: str) -> None:
-        """Between rounds, or after the last."""
+        """Its process is back: between rounds, or after the last."""
         self._advance(self._step_of(self.end_ms), self.end_ms)
         self._dead.discard(node)
         self._note(Event(self.end_ms, node, "start"))
@@ -115,34 +127,64 @@ class World:
     def finish(self) -> None:
         """Score what is left, up to the duration or, in a run cut short, to the last round's start."""
         self._advance(self._first_step_from(self.end_ms) if self.scenario.in_time else 1, self.end_ms)
+        self._take_recent_rates()
         self._past += filter(None, [self._holding, *self._landing])
         self._holding = None
         self._landing.clear()
 
-    def take_past(self) -> list[Tenure]:
+    def take_past(self) -> list[Hold]:
         """The rounds whose allocations have ceased to hold since the last call, in order."""
         past, self._past = self._past, []
         return past
 
     def score(self) -> Score:
-        rate_bps = self.ledger.rate_bps
-        met = (
-            self.ledger.on_time_share >= ON_TIME_SHARE
+        rate_bps = self._summed_bps / max(1, self.scored_steps)
+        met: Bools = (
+            self.traffic.on_time_share >= ON_TIME_SHARE
             if self.scenario.in_time
             else floor_met(self.cell, rate_bps)
         )
         return Score(rate_bps, met, list(self._violations))
 
-    def last_grants(self, tenure: Tenure | None) -> tuple[Cell, Allocation]:
-        """That round's allocation, and the cell as it was when the allocation took hold."""
-        if tenure is None:
-            return self.cell, Allocation(
-                *np.zeros((2, len(self.cell.flows), self.cell.radio.resource_blocks))
+    @property
+    def cap_outage_share(self) -> float:
+        """Of all (grant, hop, step)."""
+        return int(self._passed_caps) / max(1, self._exposed_hops)
+
+    def warnings(self) -> tuple[str, ...]:
+        """What keeps a finished run's floors from being taken at their word."""
+        if not self.scenario.in_time:
+            return ()
+        if not self.scored_steps:
+            return (
+                f"The run ended at {self.end_ms:g} ms, before its first allocation held, so it delivered "
+                "nothing. Let it run longer (time.duration_ms).",
             )
-        if not (series := tenure.cell.series):
-            return tenure.cell, tenure.standing
-        step = min(tenure.first_step, max(0, self._step - 1))
-        return replace(at_step(tenure.cell, step), positions_m=series.positions_m(step)), tenure.standing
+        fair_ms = _FAIR_DEADLINES * self.scenario.time.deadline_ms
+        if self.end_ms < fair_ms:
+            return (
+                f"A run of {self.end_ms:g} ms flatters the floors, since few bits have had time to be late. "
+                f"Run {fair_ms:g} ms or more, which is {_FAIR_DEADLINES} deadlines.",
+            )
+        return ()
+
+    def last_grants(self, hold: Hold | None) -> tuple[Cell, Allocation]:
+        """That round's allocation, and the cell as it was when the allocation took hold."""
+        if hold is None:
+            return self.cell, Allocation.empty(self.cell)
+        if not (series := hold.cell.series):
+            return hold.cell, hold.standing
+        step = min(hold.first_step, max(0, self._step - 1))
+        return replace(at_step(hold.cell, step), positions_m=series.positions_m(step)), hold.standing
+
+    def _check(self, decision: Decision) -> None:
+        """In time, or with CSI error, the caps hold on the gains as reported, and the rest is outage."""
+        in_time, broken = self.scenario.in_time, decision.violations
+        if broken is None:
+            exact = not in_time and not self.scenario.signalling.csi_error_db
+            broken = violations(self.cell, decision.allocation, with_caps=exact)
+        self._violations += [f"round {self.rounds}: {text}" for text in broken] if in_time else broken
+        del self._violations[_MOST_VIOLATIONS:]
 
     def _advance(self, step: int, until_ms: float) -> None:
         """Score the steps before `step`, and let all happen that is scripted up to `until_ms`."""
@@ -158,28 +200,42 @@ class World:
             while self._landing and self._landing[0].first_step <= self._step:
                 self._past += filter(None, [self._holding])
                 self._holding = self._landing.popleft()
-                self._holding.backlog_bits = self.ledger.backlog_bits
             if self._step >= step:
                 return
             stretch_end = self._step - self._step % self._stretch + self._stretch
             end = min(step, stretch_end, self._landing[0].first_step if self._landing else step)
-            if tenure := self._holding:
-                stopped = self._stopped()
-                sending = np.array([flow.id not in stopped for flow in self.cell.flows])
-                steps = over_steps(tenure.cell, self._step, end, stopped)
-                tenure.summed_bps += self.ledger.enter(steps, tenure.standing, sending).sum(axis=0)
-                tenure.steps += end - self._step
-                tenure.backlog_bits = self.ledger.backlog_bits
+            if self._holding:
+                self._score(self._holding, end)
             self._step = end
+
+    def _score(self, hold: Hold, end: int) -> None:
+        """The steps up to `end`, in which nobody stops or starts."""
+        stopped, count = self._stopped(), end - self._step
+        steps, allocation = over_steps(hold.cell, self._step, end, stopped), hold.standing
+        started = np.array([flow.id not in stopped for flow in self.cell.flows])
+        summed_bps: Floats = self.links.send(hold, steps, self.traffic, started).sum(axis=0)
+        for total_bps in (hold.summed_bps, self._summed_bps, self._recent_sum_bps):
+            total_bps += summed_bps
+        hold.steps += count
+        hold.waited_ms = self.traffic.waited_ms
+        self.scored_steps += count
+        self._passed_caps += sum(map(np.count_nonzero, passed_caps(steps, allocation)))
+        self._exposed_hops += 2 * count * int(np.count_nonzero(allocation.ue_power_w))
+
+    def _take_recent_rates(self) -> None:
+        """The mean over the steps that have ended since the last call. If none has, the last mean stays."""
+        if steps := self._step - self._recent_since_step:
+            self.recent_bps, self._recent_since_step = self._recent_sum_bps / steps, self._step
+            self._recent_sum_bps = np.zeros(len(self.cell.flows))
 
     def _note(self, event: Event) -> None:
         self.events.append(event)
         if event.action == "start":
             self._started.add(event.node)
             return
-        self.ledger.drop_backlog(np.array([flow.id == event.node for flow in self.cell.flows]))
-        for tenure in filter(None, [self._holding, *self._landing]):
-            tenure.valid &= ~self._flows_through(frozenset({event.node}), tenure.cell)
+        self.traffic.drop_backlog(np.array([flow.id == event.node for flow in self.cell.flows]))
+        for hold in filter(None, [self._holding, *self._landing]):
+            hold.void(hold.cell.flows_through({event.node}))
 
     def _stopped(self) -> frozenset[str]:
         return frozenset(self._halted | self._dead)
@@ -190,6 +246,8 @@ class World:
     def _first_step_from(self, time_ms: float) -> int:
         return math.ceil(time_ms / self.step_ms - _TICK)
 
-    @staticmethod
-    def _flows_through(nodes: frozenset[str], cell: Cell) -> np.ndarray:
-        return np.array([flow.id in nodes or cell.relays[flow.relay] in nodes for flow in cell.flows])
+
+def _on_the_clock(time_ms: float) -> float:
+    """A sum of whole microseconds is one too, so that rounding errors never add up over the rounds."""
+    whole_ms = round(time_ms, 3)
+    return whole_ms if abs(time_ms - whole_ms) < _TICK else time_ms

@@ -1,8 +1,10 @@
 """A scenario with the algorithm and the seed to run it on."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 from agents.algorithms.catalog import allow_algorithm
 from agents.algorithms.own_code import OwnCodeError, is_reference
@@ -19,6 +21,7 @@ class Job:
     algorithm: str
     seed: int
     drop: int = 0
+    function: Callable[..., Any] | None = None  # of a user, which `algorithm` then names
 
 
 def load_job(

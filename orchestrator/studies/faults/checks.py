@@ -7,9 +7,11 @@ from agents.radio.grants import IDLE
 from orchestrator.errors import SwarmError
 from orchestrator.input import load_scenario
 from orchestrator.input.scenario.job import allow
+from orchestrator.play import loop
+from orchestrator.play.agents import Agents
 from orchestrator.play.briefing import Briefing
 from orchestrator.play.inprocess import Faults, InProcess
-from orchestrator.play.loop import play_rounds, uninterrupted
+from orchestrator.play.loop import uninterrupted
 from orchestrator.play.result import Result
 from orchestrator.studies.faults.schedules import LOST_AFTER_S, Schedule, make_schedule, prolonged
 from orchestrator.world.build import build_cell
@@ -45,7 +47,7 @@ def play(schedule: Schedule, calm: Cell | None = None) -> tuple[Result, Witness]
     scenario = load_scenario(None, schedule.settings | ({} if calm else schedule.network))
     world = World(calm or build_cell(scenario, schedule.seed), scenario, schedule.seed)
     witness = Witness(Briefing(world, schedule.algorithm), None if calm else schedule.faults)
-    return uninterrupted(play_rounds(world, witness)), witness
+    return uninterrupted(loop.play(world, Agents(world, witness))), witness
 
 
 def check(seed: int, algorithm: str | None = None) -> tuple[str, list[str]]:

@@ -18,7 +18,6 @@ import os
 import re
 import secrets
 import sys
-import sysconfig
 import threading
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -31,26 +30,18 @@ from typing import Any
 
 import numpy as np
 
-from orchestrator.files import checksum
+from orchestrator.files import checksum, is_users
 
 RULE = "2:"  # how a digest by this rule begins
 CACHED = type(cache(abs))
 LOCKS = {type(threading.Lock()): threading.Lock, type(threading.RLock()): threading.RLock}
 
 _OURS = ("agents", "orchestrator", "protocol")
-_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
 _PLAIN = (type(None), bool, float, complex, bytes, type(...))
 # Not .txt, .log or .csv: a scheme that logs to one would never resume.
 _DATA_FILE = re.compile(r"\.(np[yz]|mat|h5|pkl|pickle|pth?|onnx|safetensors|json|toml|ya?ml)\Z")
 _BOOKKEEPING = re.compile(r"__\w+__|_abc_impl")
 _IMPORT_LINE = re.compile(r"^[^#\n]*import.*", re.MULTILINE)
-
-
-def is_users(file: str) -> bool:
-    """Whether it is no part of Python or of an installed package."""
-    if "site-packages" in file or "dist-packages" in file:
-        return False
-    return not Path(file).is_relative_to(_STANDARD_LIBRARY) and Path(file).exists()
 
 
 def place_of(name: str) -> str:

@@ -11,7 +11,8 @@ from typing import Any
 
 import cloudpickle
 
-from orchestrator.studies.own_code.fingerprint import CACHED, LOCKS, is_users, place_of
+from orchestrator.files import is_users
+from orchestrator.studies.own_code.fingerprint import CACHED, LOCKS, place_of
 
 
 def packed(function: object) -> bytes:

@@ -3,13 +3,14 @@
 import numpy as np
 
 from orchestrator.input import changed
+from orchestrator.play.agents import Agents
 from orchestrator.play.briefing import Briefing
 from orchestrator.play.inprocess import InProcess
-from orchestrator.play.loop import play_rounds, uninterrupted
-from orchestrator.results.collect import RoundRecord
+from orchestrator.play.loop import play, uninterrupted
 from orchestrator.studies.measure import Task
 from orchestrator.studies.metrics import Row
 from orchestrator.world.build import build_cell
+from orchestrator.world.rounds import Hold
 from orchestrator.world.world import World
 
 CSI_ERROR_DB = 1
@@ -26,12 +27,12 @@ def choice_row(task: Task, mode: str, duration_ms: str) -> Row:
     world = World(build_cell(scenario, task.seed, task.drop), scenario, task.seed, task.drop)
     grants = {"of pairs": 0, "direct": 0}
 
-    def count(record: RoundRecord) -> None:
-        granted = record.tenure.granted
+    def count(hold: Hold, _: object) -> None:
+        granted = hold.granted
         grants["of pairs"] += int(np.count_nonzero(granted.ue_power_w[world.cell.is_d2d]))
         grants["direct"] += 0 if granted.direct is None else int(granted.direct.sum())
 
-    result = uninterrupted(play_rounds(world, InProcess(Briefing(world, "online")), [count]))
+    result = uninterrupted(play(world, Agents(world, InProcess(Briefing(world, "online"))), [count]))
     return {
         "status": result.status,
         "sum_rate_bps": result.sum_rate_bps,

@@ -1,3 +1,4 @@
+import pickle
 import subprocess
 import sys
 from dataclasses import replace
@@ -58,7 +59,7 @@ def test_pettingzoos_own_tests(settings):
     parallel_seed_test(lambda: orchestrator.parallel_env(settings=settings))
 
 
-@pytest.mark.parametrize(("latency_ms", "first_share"), [(None, 0.4), (0, 1), (2, 0.8), (10, 0)])
+@pytest.mark.parametrize(("latency_ms", "first_share"), [(None, 0.8), (0, 1), (6, 0.4), (10, 0)])
 def test_an_action_lands_after_the_latency(one_link, latency_ms, first_share):
     env = orchestrator.parallel_env(one_link, latency_ms=latency_ms)
     env.reset()
@@ -71,7 +72,7 @@ def test_a_starved_flow_waits_and_then_costs(one_link):
     env.reset()
     steps = [env.step(grant(1)) for _ in range(15)]
     assert [step[0]["relay"]["waited_ms"][0] for step in steps[:11]] == pytest.approx(
-        [*range(4, 100, 10), 100]
+        [*range(8, 100, 10), 100]
     )
     assert [step[1]["relay"] for step in steps] == [0] * 10 + [-1] * 5
     assert (steps[-1][2], steps[-1][3], env.agents) == ({"relay": False}, {"relay": True}, [])
@@ -180,7 +181,7 @@ def test_a_bad_action_gets_one_message_and_changes_nothing(one_link, actions, wo
     env.reset()
     with pytest.raises(orchestrator.InputError, match=words):
         env.step(actions)
-    assert env.step(grant(0))[1]["relay"] == pytest.approx(0.072)
+    assert env.step(grant(0))[1]["relay"] == pytest.approx(0.144)
 
 
 @pytest.mark.parametrize("latency_ms", [-1, np.nan, "6"])
@@ -214,3 +215,18 @@ def test_the_example_sets_its_policy_beside_ours():
     rates = {line.split()[0]: float(line.split()[1]) for line in done.stdout.splitlines()[-4:]}
     assert list(rates) == ["untuned", "tuned", "online", "split"]
     assert min(rates.values()) > 0
+
+
+@pytest.mark.parametrize("step_ms", [4, 20])
+def test_the_rate_is_right_when_the_step_does_not_divide_the_round(one_link, step_ms):
+    env = orchestrator.parallel_env(one_link, {"time.step_ms": step_ms})
+    env.reset()
+    assert [env.step(grant(0))[4]["relay"]["rate_bps"] for _ in range(15)][3:] == pytest.approx([180e3] * 12)
+
+
+def test_a_copy_by_pickle_plays_on_alike():
+    env, _ = seeded(LIVELY)
+    twin = pickle.loads(pickle.dumps(env))
+    while env.agents:
+        actions = random_actions(env)
+        assert twin.step(actions)[1] == env.step(actions)[1]

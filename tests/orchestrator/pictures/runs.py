@@ -1,20 +1,19 @@
-"""Results to draw. Those in time come from the real world and collector, with no agents to pay for."""
+"""Results to draw. Those in time come from the real world and loop, with no agents to pay for."""
 
 import base64
 import dataclasses
 import re
-from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import numpy as np
 
 from orchestrator.input import load_scenario
-from orchestrator.results.collect import Collector
+from orchestrator.play.decider import Decider
+from orchestrator.play.loop import play
 from orchestrator.world.build import build_cell
 from orchestrator.world.cell import Allocation
 from orchestrator.world.rounds import Decision
 from orchestrator.world.world import World
-from protocol.control import Counts
 
 ODD_NAMES = ("<b>&amp;", r"$\nope{$", "_中继\"'")
 
@@ -40,26 +39,26 @@ def in_turn(view):
     return Decision(Allocation(power_w, power_w), latency_ms=6)
 
 
+class Scripted(Decider):
+    algorithm = "paper"
+
+    def __init__(self, decide, rounds):
+        self._decide, self._rounds = decide, rounds
+
+    def begin(self, view):
+        if view.round >= self._rounds:
+            raise KeyboardInterrupt
+        self._view = view
+
+    def decision(self):
+        return self._decide(self._view)
+
+
 def played(settings, decide=in_turn, change_cell=lambda cell: cell, rounds=np.inf):
     """It counts as interrupted if it needs more than `rounds`."""
     scenario = load_scenario(None, settings)
     world = World(change_cell(build_cell(scenario)), scenario)
-    engine = SimpleNamespace(
-        lost=set(),
-        name="inprocess",
-        briefing=SimpleNamespace(algorithm="paper"),
-        pids={},
-        startup_s=0.0,
-        control_counts=lambda: Counts(0, 0, {}, []),
-    )
-    collector = Collector(world, engine)
-    while not world.ended and world.rounds < rounds:
-        world.land(decide(world.measure()))
-        collector.add_round({})
-    world.finish()
-    collector.take_records()
-    status = "converged" if world.ended else "interrupted"
-    return dataclasses.replace(collector.result(0.0), status=status)
+    return play(world, Scripted(decide, rounds))
 
 
 def pictures(html):

@@ -8,7 +8,7 @@ from orchestrator.pictures.notebook import shown
 from orchestrator.pictures.run_pictures import run_report
 from orchestrator.play.history import History
 from orchestrator.world.cell import Allocation
-from orchestrator.world.rounds import Event, Tenure
+from orchestrator.world.rounds import Event, Hold
 from tests.orchestrator.pictures.runs import ODD_NAMES, pictures, played, with_odd_names
 
 EVENTS = [
@@ -92,8 +92,9 @@ def test_a_minute_with_thousands_of_events_stays_small():
     for number in range(6000):
         power_w = np.zeros((count, 13))
         power_w[rng.integers(8, size=(relays, 13)) + 8 * np.arange(relays)[:, None], np.arange(13)] = 1.0
-        scores = np.ones(count, bool), rng.uniform(0, 1e7, count), rng.uniform(0, 1e4, count)
-        history.add(Tenure(number, 0, 0, 10 * number, cell, Allocation(power_w, power_w), *scores, steps=10))
+        hold = Hold(number, 0, 0, 10 * number, cell, Allocation(power_w, power_w), steps=10)
+        hold.summed_bps, hold.waited_ms = rng.uniform(0, 1e7, count), rng.uniform(0, 100, count)
+        history.add(hold)
     actions = ("handover", "stop", "start")
     events = tuple(Event(12.0 * n, "cue-0", actions[n % 3], "relay-1") for n in range(5000))
     timeline = dataclasses.replace(short.timeline, rounds=6000, duration_ms=60_000, events=events)
@@ -119,3 +120,20 @@ def test_a_run_that_ends_before_its_first_grants():
     assert "delivered nothing" in html
     assert "Why floors" not in html
     assert len(pictures(html)) == 2
+
+
+def test_a_stopped_relay_holds_no_rb_from_its_stop_on():
+    """The stop falls within the hold from 96 to 106 ms."""
+    spans = played({"time.duration_ms": 150, "events": EVENTS[:1]}).history.spans
+    assert max(span.end_ms for span in spans if (span.holder[1] >= 0).any()) == 100
+    assert all(span.rate_bps[8:16].any() == (span.end_ms <= 100) for span in spans)
+
+
+def test_a_floor_that_is_met_below_its_rate_gets_its_reason():
+    events = [{"at_ms": 150, "node": "cue-0", "action": "stop"}]
+    settings = {"time.duration_ms": 1500, "events": events, "layout.relays": 1, "mobility.speed_kmh": 0}
+    result = played(
+        settings | {"layout.cellular_per_relay": 1, "layout.d2d_per_relay": 0, "demand.cellular_bps": 2e6}
+    )
+    assert (result.floor_met[0], result.rate_bps[0] < 2e6) == (True, True)
+    assert "The mean rate of cue-0 was below the floor, which still counts as met" in run_report(result)

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 from orchestrator.input import load_scenario
+from orchestrator.play.agents import Agents
 from orchestrator.play.briefing import Briefing
 from orchestrator.play.inprocess import InProcess
-from orchestrator.play.loop import play_rounds
+from orchestrator.play.loop import play
 from orchestrator.results import live
 from orchestrator.results.remarks import events_in_words, reasons_for_misses
 from orchestrator.results.summary import print_summary
@@ -120,7 +121,7 @@ def watched():
     scenario = load_scenario(None, settings)
     world = World(build_cell(scenario), scenario)
     with live.LiveView(world) as view:
-        return play_rounds(world, InProcess(Briefing(world, "paper")), [view])
+        return play(world, Agents(world, InProcess(Briefing(world, "paper"))), [view])
 
 
 def test_a_log_gets_plain_lines(screen, capsys):

@@ -14,7 +14,7 @@ import pytest
 
 import orchestrator
 from orchestrator.play import history
-from orchestrator.results.collect import Collector
+from orchestrator.play.agents import Agents
 from orchestrator.world.world import World
 from tests.helpers import ROOT, cli, grants_of, outside_file, simulated, wait_until
 
@@ -145,15 +145,15 @@ def test_drop_writes_the_cell_that_a_result_ran_on(tmp_path):
 def test_memory_does_not_grow_with_the_duration(tmp_path, monkeypatch):
     monkeypatch.setattr(history, "_MOST_SPANS", 20)
 
-    held_bytes, add_round = {}, Collector.add_round
+    held_bytes, begin = {}, Agents.begin
 
-    def add_and_weigh(collector, reports):
-        add_round(collector, reports)
-        if (number := reports["cue-0"].round) in (75, 315):
+    def begin_and_weigh(agents, view):
+        begin(agents, view)
+        if (number := view.round) in (75, 315):
             gc.collect()
             held_bytes[number] = tracemalloc.get_traced_memory()[0]
 
-    monkeypatch.setattr(Collector, "add_round", add_and_weigh)
+    monkeypatch.setattr(Agents, "begin", begin_and_weigh)
     cell = {"layout__relays": 1, "layout__cellular_per_relay": 1, "layout__d2d_per_relay": 0}
     tracemalloc.start()
     run(None, out=tmp_path, algorithm=DRAFT, time__duration_ms=3200, mobility__speed_kmh=0, **cell)

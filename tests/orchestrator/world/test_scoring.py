@@ -35,17 +35,19 @@ def test_rates_of_a_cell_worked_out_by_hand():
 def test_delay_takes_each_hop_at_its_own_rate():
     delay = DelaySettings(scheduling_ms=100, decoding_ms=200, packet_bytes=3)
     # 24 bits at B·log2(1 + SINR): (6, 8), (8, 4) and (6, 2) bit/s.
-    assert delay_s(CELL, ALLOCATION, delay) == pytest.approx([0.3 + 4 + 3, 0.3 + 3 + 6, 0.3 + 4 + 12])
+    assert delay_s(CELL, ALLOCATION, np.ones(3), delay) == pytest.approx(
+        [0.3 + 4 + 3, 0.3 + 3 + 6, 0.3 + 4 + 12]
+    )
     light_second = 299_792_458.0
     places = dict.fromkeys(["enb", "r0", "r1", "r2", "u0", "u1"], (0.0, 0.0))
     placed = dataclasses.replace(
         CELL, positions_m=places | {"u2": (3 * light_second, 0), "v2": (0, 4 * light_second)}
     )
-    assert delay_s(placed, ALLOCATION, delay)[2] == pytest.approx(16.3 + 3 + 4)
+    assert delay_s(placed, ALLOCATION, np.ones(3), delay)[2] == pytest.approx(16.3 + 3 + 4)
     assert one_hop_delay_s(placed, np.array([0.0, 0, 12]), delay) == pytest.approx(
         [np.inf, np.inf, 0.1 + 2 + 5]
     )
-    assert delay_s(CELL, powers([[1], [1], [2]], [[0], [1], [1]]), delay)[0] == np.inf
+    assert delay_s(CELL, powers([[1], [1], [2]], [[0], [1], [1]]), np.ones(3), delay)[0] == np.inf
 
 
 @pytest.mark.parametrize(
@@ -77,7 +79,9 @@ def test_odd_cells_score_without_nan(cell):
     assert result.violations == []
     assert np.isfinite(result.rate_bps).all()
     assert (result.rate_bps >= delivered_rate_bps(cell, any_feasible(cell, scale=0.5))).all()
-    assert not np.isnan(delay_s(cell, allocation, DelaySettings())).any()
+    assert not np.isnan(
+        delay_s(cell, allocation, delivered_rate_bps(cell, allocation), DelaySettings())
+    ).any()
 
 
 @needs_shared

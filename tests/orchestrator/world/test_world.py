@@ -51,8 +51,8 @@ def played(world, decide):
 def test_a_round_starts_after_the_period_or_the_landing_and_holds_from_the_next_step():
     world = world_with(time__duration_ms=40)
     latencies_ms = iter([2.5, 17.25, 4, 30])
-    _, tenures = played(world, lambda _: Decision(ON, next(latencies_ms)))
-    times = [(tenure.start_ms, tenure.landed_ms, tenure.steps) for tenure in tenures]
+    _, holds = played(world, lambda _: Decision(ON, next(latencies_ms)))
+    times = [(hold.start_ms, hold.landed_ms, hold.steps) for hold in holds]
     assert times == [(0, 2.5, 25), (10, 27.25, 4), (27.25, 31.25, 8), (37.25, 67.25, 0)]
     assert world.score().rate_bps == pytest.approx([RATE_BPS])
 
@@ -61,7 +61,7 @@ def test_bits_that_wait_past_the_deadline_are_late():
     """Unserved from 10 to 210 ms: 100 ms of traffic is late, of the 890 ms whose deadline comes."""
     world = world_with(time__duration_ms=1000)
     views, _ = played(world, lambda view: Decision(OFF if view.start_ms < 200 else ON, 10))
-    assert world.ledger.on_time_share == pytest.approx([1 - 100 / 890])
+    assert world.traffic.on_time_share == pytest.approx([1 - 100 / 890])
     assert not world.score().floor_met[0]
     assert world.score().rate_bps == pytest.approx([RATE_BPS * 790 / 990])
     backlog_bits = {view.start_ms: view.backlog_bits[0] for view in views}
@@ -74,7 +74,7 @@ def test_bits_that_wait_past_the_deadline_are_late():
 def test_with_no_deadline_in_the_run_only_a_flow_with_no_floor_meets_it(floor_bps, share, met):
     world = world_with(floor_bps, time__duration_ms=110)
     played(world, lambda _: Decision(ON, 10))
-    np.testing.assert_array_equal(world.ledger.on_time_share, [share])
+    np.testing.assert_array_equal(world.traffic.on_time_share, [share])
     assert world.score().floor_met.tolist() == [met]
 
 
@@ -96,8 +96,8 @@ def events(node, *times_ms):
 def test_a_stop_voids_the_grants_of_every_round_begun_before_it():
     """The rounds of 0 and 10 ms are void from step 13. That of 20 ms holds from step 26."""
     world = world_with(time__duration_ms=30, events=events("relay-0", 13, 15))
-    views, tenures = played(world, lambda _: Decision(ON, 6))
-    assert [tenure.summed_bps[0] / RATE_BPS for tenure in tenures] == pytest.approx([7, 0, 4])
+    views, holds = played(world, lambda _: Decision(ON, 6))
+    assert [hold.summed_bps[0] / RATE_BPS for hold in holds] == pytest.approx([7, 0, 4])
     assert [(view.stopped, view.started) for view in views[1:]] == [(set(), set()), (set(), {"relay-0"})]
 
 
@@ -105,7 +105,7 @@ def test_a_stopped_ue_measures_as_dead_and_has_no_traffic():
     world = world_with(time__duration_ms=1000, events=events("cue-0", 300, 700))
     views, _ = played(world, lambda view: Decision(OFF if view.start_ms >= 700 else ON, 0))
     assert (views[30].cell.uplink_gain.item(), views[69].backlog_bits.item()) == (0, 0)
-    assert world.ledger.on_time_share == pytest.approx([0.5])  # 200 ms fall due in each of its two lives
+    assert world.traffic.on_time_share == pytest.approx([0.5])  # 200 ms fall due in each of its two lives
 
 
 def test_csi_error_is_normal_in_db_and_new_each_round_and_spares_the_enb():
@@ -135,3 +135,18 @@ def test_a_direct_pair_sends_in_both_halves_and_is_heard_in_both():
     # Direct: 21/(1+6) and 21/(1+2). Relayed: the lesser of 45/(1+2) and 35/(1+4).
     assert delivered_rate_bps(cell, allocation) == pytest.approx([90e3 * (2 + 3), 90e3 * 3])
     assert np.ravel(passed_caps(cell, allocation)).tolist() == [False, False, True, False]
+
+
+def test_the_delay_is_what_the_delivered_bits_waited():
+    """Served at twice the floor in every other 10 ms. So bits wait from 0 to 10 ms, evenly."""
+    world = world_with(time__duration_ms=2000)
+    played(world, lambda view: Decision(ON if view.round % 2 else OFF, 0))
+    half_a_step_ms = 0.5  # a bit counts as delivered at its step's end
+    assert world.traffic.delays.mean_ms == pytest.approx([5 + half_a_step_ms])
+    assert world.traffic.delays.quantiles_ms([0.5, 0.95]) == pytest.approx([5.5, 10], abs=0.5)
+
+
+def test_rounding_does_not_add_up_over_the_rounds():
+    world = world_with(time__duration_ms=30, time__period_ms=0.1, time__step_ms=0.1)
+    views, _ = played(world, lambda _: Decision(ON, 0.1))
+    assert [view.start_ms for view in views] == [number / 10 for number in range(300)]

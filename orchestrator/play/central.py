@@ -1,0 +1,101 @@
+"""A scheme that decides in one place, on every gain. Its UEs behave as the swarm's do. F flows."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from agents.node.handover import RelayChoice
+from agents.radio import Ints
+from orchestrator.input import Scenario
+from orchestrator.play.briefing import measurements
+from orchestrator.play.decider import Decider
+from orchestrator.world.cell import Allocation
+from orchestrator.world.measurement import as_reported
+from orchestrator.world.rounds import Decision, View
+from orchestrator.world.scoring import violations
+from orchestrator.world.world import World
+from protocol.control import UeMeasurement
+
+
+class Central(Decider):
+    """`allocate` gets the view with its gains as the UEs report them.
+
+    Without a `latency_ms` of its own it is charged the least that gathering and granting take, and the
+    timeout in a round in which a node has fallen silent.
+    """
+
+    def __init__(
+        self, world: World, name: str, allocate: Callable[[View], Allocation], latency_ms: float | None = None
+    ) -> None:
+        self.algorithm, self.latency_ms = name, latency_ms
+        self._scenario, self._allocate = world.scenario, allocate
+        self._attachment = _Attachment(world.scenario.mobility.handover_db)
+        self._known_stopped = world.absent_at_first
+
+    def begin(self, view: View) -> None:
+        self._measured = view
+        self.view = replace(view, cell=as_reported(view.cell, self._scenario.signalling.csi_bits))
+
+    def wait(self) -> None:
+        self._allocation = self._allocate(self.view)
+
+    def decision(self) -> Decision:
+        view, latency_ms = self.view, self.latency_ms
+        if latency_ms is None:
+            latency_ms = gathering_ms(self._scenario)
+        if self._scenario.in_time and not view.round:
+            self.note = f"Charged {latency_ms:g} ms from measurement to grant, and nothing for computing."
+        if self.latency_ms is None and view.stopped - self._known_stopped:
+            latency_ms += self._scenario.signalling.timeout_ms
+        self._known_stopped = view.stopped
+        # A UE that has just started is attaching, and is served from the next round.
+        attached = np.array([flow.id not in view.started for flow in view.cell.flows])
+        return Decision(
+            self._allocation.of_flows(attached),
+            latency_ms,
+            self._attachment.next_relay_of(self._measured),
+            violations=self._violations(),
+        )
+
+    def _violations(self) -> list[str]:
+        """The caps hold on the gains that it was told."""
+        return violations(self.view.cell, self._allocation)
+
+
+def gathering_ms(scenario: Scenario) -> float:
+    """The least that a central scheme takes: reports up, over X2 to one relay and back, and grants down."""
+    signalling = scenario.signalling
+    x2_ms = signalling.x2_latency_ms if len(scenario.relay_ids()) > 1 else 0.0
+    return 2 * (signalling.air_latency_ms + x2_ms)
+
+
+class _Attachment:
+    """Each UE chooses its relay with the agents' own `RelayChoice`, and is always accepted."""
+
+    def __init__(self, handover_db: float | None) -> None:
+        self._handover_db = handover_db
+        self._choices: dict[str, RelayChoice] = {}
+
+    def next_relay_of(self, view: View) -> Ints | None:
+        """(F,). Call it once a round."""
+        cell = view.cell
+        if self._handover_db is None and not (view.stopped or view.started):
+            return None
+        relay_of, told = cell.relay_of.copy(), measurements(view)
+        for index, flow in enumerate(cell.flows):
+            if not isinstance(measured := told[flow.id], UeMeasurement):
+                continue
+            if flow.id in view.started or flow.id not in self._choices:
+                self._choices[flow.id] = RelayChoice(cell.radio, len(cell.relays), self._handover_db)
+            choice, chosen = self._choices[flow.id], None
+            if flow.id in view.started or cell.relays[flow.relay] in view.stopped:
+                choice.observe(measured)
+                chosen = choice.best()
+            elif choice.hands_over:
+                choice.observe(measured)
+                if (chosen := choice.better_than(flow.relay)) is not None:
+                    choice.note_leaving(flow.relay)
+            if chosen is not None:
+                relay_of[index] = chosen
+        return relay_of
