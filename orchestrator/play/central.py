@@ -59,8 +59,8 @@ class Central(Decider):
         )
 
     def _violations(self) -> list[str]:
-        """The caps hold on the gains that it was told."""
-        return violations(self.view.cell, self._allocation)
+        """The caps hold on the gains as measured, since no scheme knows the true ones."""
+        return violations(self._measured.cell, self._allocation)
 
 
 def gathering_ms(scenario: Scenario) -> float:

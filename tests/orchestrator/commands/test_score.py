@@ -15,7 +15,7 @@ HEADER = "flow,rb,ue_power_w,relay_power_w"
 
 def scored(path, scenario=None, first_rb=0):
     job = load_job(scenario, () if scenario else SETTINGS, "paper", None)
-    return score_document(*score_file(job, path, first_rb))
+    return score_document(score_file(job, path, first_rb))
 
 
 def written(folder, text):
