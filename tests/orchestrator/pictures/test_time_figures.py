@@ -38,9 +38,9 @@ def test_the_area_under_the_rate_is_what_was_delivered(result, figures):
 
 def test_the_flows_of_a_stopped_relay_wait_until_the_deadline(figures):
     waited_ms = figures["backlog"].axes[0].images[0].get_array()[8:16]
-    # Column r is round r, which holds from 10 r + 6 ms. Those of 100 to 190 ms began without the relay.
-    assert np.asarray(waited_ms[:, 11]) == pytest.approx(np.minimum(waited_ms[:, 10].data + 10, 100))
-    assert np.asarray(waited_ms[:, 19]) == pytest.approx(100)
+    # Round r holds from 10 r + 6 ms. The stop cuts round 9 in two, so a later round is column r + 1.
+    assert np.asarray(waited_ms[:, 12]) == pytest.approx(np.minimum(waited_ms[:, 11].data + 10, 100))
+    assert np.asarray(waited_ms[:, 20]) == pytest.approx(100)
 
 
 def test_each_rb_has_the_colour_of_its_holder_in_the_key(result, figures):
@@ -51,9 +51,10 @@ def test_each_rb_has_the_colour_of_its_holder_in_the_key(result, figures):
         place = (round_number + rb) % 8
         assert keys[relay].texts[place].get_text() == result.flow_ids[8 * relay + place]
         assert (
-            tuple(colours[13 * relay + rb, round_number]) == keys[relay].get_patches()[place].get_facecolor()
+            tuple(colours[13 * relay + rb, round_number + (round_number > 9)])
+            == keys[relay].get_patches()[place].get_facecolor()
         )
-    assert not image.get_array()[13:26, 10:20].any()
+    assert not image.get_array()[13:26, 10:21].any()
 
 
 def test_in_a_small_cell_no_two_flows_share_a_colour():

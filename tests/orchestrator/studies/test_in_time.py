@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import orchestrator
-from orchestrator import baselines
+from orchestrator.baselines import central as central_module
+from orchestrator.baselines import direct as direct_module
 from orchestrator.commands.sweep import run_robustness
 from orchestrator.errors import InputError
 from orchestrator.input import load_scenario
@@ -65,15 +66,15 @@ def test_central_decides_on_what_is_measured_and_is_scored_on_what_is_true():
     line = compared(["central"], "signalling.csi_error_db=4")["central"]
     cell = build_cell(load_scenario(None, SETTINGS), 3)
     measured = as_measured(cell, 4, 3, 0, 0)
-    allocation = baselines.central(measured)
+    allocation = central_module.central(measured)
     assert line["sum_rate_bps"] == pytest.approx(score(cell, allocation).rate_bps.sum())
     assert line["sum_rate_bps"] != pytest.approx(score(measured, allocation).rate_bps.sum())
     assert line["note"] is None
 
 
 def test_direct_is_scored_on_the_true_gains_too(monkeypatch):
-    real, found = baselines.direct, []
-    monkeypatch.setattr(baselines, "direct", lambda *args: found.append(real(*args)) or found[-1])
+    real, found = direct_module.direct, []
+    monkeypatch.setattr(direct_module, "direct", lambda *args: found.append(real(*args)) or found[-1])
     exact, off = (compared(["direct"], f"signalling.csi_error_db={db}")["direct"] for db in (0, 4))
     assert exact["sum_rate_bps"] == found[0].rate_bps.sum()
     assert not np.array_equal(found[0].ue_power_w, found[1].ue_power_w)
@@ -89,7 +90,7 @@ def test_central_in_time_says_what_it_is_charged(monkeypatch, capsys, relays, la
         granted_w[:, 0, 0] = next(powers_w)
         return Allocation(*granted_w)
 
-    monkeypatch.setattr(baselines, "central", central)
+    monkeypatch.setattr(central_module, "central", central)
     settings = (f"layout.relays={relays}", "signalling.x2_latency_ms=5", "time.period_ms=20")
     line = compared(["central"], *settings, "time.duration_ms=40")["central"]
     assert line["signalling_ms"] == latency_ms
