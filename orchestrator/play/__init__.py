@@ -1,1 +1,1 @@
-"""The one loop and its result, and all that can decide in it: agents, a central scheme, a function, a file."""
+"""The one loop, its result, and all that can decide in it: agents, a baseline, a function or a file."""

@@ -142,4 +142,5 @@ class Result(Signalling):
     def __repr__(self) -> str:
         floors = f"{self.floor_met.sum()} of {len(self.floor_met)} floors"
         broken = f"; {len(self.violations)} broken, first: {self.violations[0]}" if self.violations else ""
-        return f"<Result {self.algorithm}: {self.status}, {self.sum_rate_bps / 1e6:.2f} Mbit/s, {floors}{broken}>"
+        rate = f"{self.sum_rate_bps / 1e6:.2f} Mbit/s"
+        return f"<Result {self.algorithm}: {self.status}, {rate}, {floors}{broken}>"

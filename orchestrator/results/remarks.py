@@ -53,9 +53,9 @@ def met_below_the_floor(result: Result) -> Iterator[str]:
     below = result.floor_met & ~floor_met(result.cell, result.rate_bps)
     if result.timeline and below.any():
         yield (
-            f"The mean rate of {listed(np.array(result.flow_ids)[below].tolist())} was below the floor, which "
-            f"still counts as met: that takes {ON_TIME_SHARE:.0%} of the bits on time, among those whose "
-            "deadline came while their UE was started."
+            f"The mean rate of {listed(np.array(result.flow_ids)[below].tolist())} was below the floor, "
+            f"which still counts as met: that takes {ON_TIME_SHARE:.0%} of the bits on time, among those "
+            "whose deadline came while their UE was started."
         )
 
 

@@ -13,7 +13,7 @@ _NO_BITS = np.array(0.0)
 
 
 class Traffic:
-    """Bits arrive steadily at each flow's floor, and those that wait past the deadline are dropped as late."""
+    """Bits arrive steadily at each flow's floor, and are dropped as late once past the deadline."""
 
     def __init__(self, cell: Cell, scenario: Scenario, step_ms: float) -> None:
         count, deadline_ms = len(cell.flows), scenario.time.deadline_ms

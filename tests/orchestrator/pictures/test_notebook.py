@@ -37,7 +37,7 @@ def test_it_shows_a_table_and_pictures_whose_styles_stay_inside():
     [(0, "map rbs rates convergence messages bytes"), (30, "rate_over_time backlog holders map rates")],
 )
 def test_figures_show_and_save_and_leave_the_users_settings_alone(tmp_path, duration_ms, names):
-    result = played({"layout.relays": 1, "time.duration_ms": duration_ms}, change_cell=with_odd_names)
+    result = simulated("online", layout={"relays": 1}, time={"duration_ms": duration_ms})
     with matplotlib.rc_context({"font.size": 31, "backend": "pdf"}):
         before = dict(matplotlib.rcParams)
         figures = shown(result).figures()
