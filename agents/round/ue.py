@@ -16,6 +16,8 @@ class Ue(Agent):
         self.required_bps = state.configuration.required_bps
         self.relay_index = relay_index
         self.backlog_bits = measurement.backlog_bits
+        self.oldest_age_ms = 1000 * self.backlog_bits / (self.required_bps or 1.0)  # of what is waiting
+        self.deadline_ms, self.full_buffer = self.timing.deadline_ms, True
         self.uplink_gain = measurement.uplink_gain.reshape(self.relay_count, -1)  # (L, N)
         self.downlink_gain = measurement.downlink_gain.reshape(self.relay_count, -1)  # (L, 0) if cellular
         # These two are empty, unless it is a pair and its algorithm measures direct links.

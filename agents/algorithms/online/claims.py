@@ -1,134 +1,174 @@
-"""Step 4, first half: a relay spreads its urgent flows over the RBs. U flows, N RBs."""
+"""Step 3: a relay spreads its urgent flows over the RBs, and picks its offers. U flows, V ways, N RBs."""
 
 import heapq
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from agents.algorithms.online import tuning
 from agents.algorithms.online.offers import (
     CELLULAR,
     KINDS,
     NOBODY,
     OWED_BPS,
+    RATE_BPS,
+    VALUE,
     WEIGHT,
+    Curve,
     Offers,
+    Outcome,
     Prospects,
-    bps_per_nat,
 )
-from agents.algorithms.online.queues import weight
-from agents.plugin import Relay
 from agents.radio import Floats, Ints
 
-# What a flow's liking for an RB gains, in nats: by chance, so that ties do not all fall alike, and for an RB
-# that its relay owns, when it cannot wait for another round. No other relay's flow prefers that one.
-_DITHER, _HOME = 0.3, 6.0
-_SHARING, _SHARING_IN_SNAPSHOT = 0.3, 3.0  # how much it counts that the flow could share the RB
-_LIKELY_SHARE = 0.8  # of its rate alone, which a claim is expected to bring
-_USUAL_FLOOR_BPS_PER_HZ = 0.7
-_FLOOR_MARGIN = 1.03  # in a snapshot, for the rounding of the messages
-_SECOND_CHANCE = 0.3
 _LEAST_RATE_BPS = 1.0
 _SLACK = 1e-6
 
 
-@dataclass(frozen=True, eq=False)
-class Needs:
-    """In a snapshot each wait is 1 and so is the hold, so that a flow is owed its floor."""
+class Needs(NamedTuple):
+    """(U,) each. In a snapshot a flow is owed its floor, and its wait is 1."""
 
-    floor_bps: Floats  # (U,) 0 for a flow that is given up
-    wait: Floats  # (U,) at the next landing, if it gets nothing now
-    hold: float  # how long a grant holds, in deadlines
+    owed_bps: Floats  # the rate that would clear its backlog in the coming hold
+    wait: Floats  # 0 for a flow that is given up
+    floor_bps: Floats
+    value: Floats  # of any bit of its backlog. Its offers have that of a bit beyond.
+
+
+def weight(wait: float, slowness: float, floors: float) -> float:
+    """What a bit that is owed counts for, beyond any other bit.
+
+    The mild term lets a flow take an RB when that costs little, so it grows with the flow's `slowness`
+    against those that it must outbid. The steep one prevents a late bit, and favours the flows that need
+    least: `floors` is its floor over the usual one.
+    """
+    urgency = max(wait - tuning.CALM_WAIT, 0.0) / (1 - tuning.CALM_WAIT)
+    return (
+        tuning.MILD_WEIGHT * slowness * urgency**2 + tuning.STEEP_WEIGHT / floors * urgency**tuning.STEEPNESS
+    )
 
 
 class Claims:
     """At most one urgent flow for each RB."""
 
-    def __init__(self, relay: Relay, prospects: Prospects, price_bps: Floats, alone: bool) -> None:
-        """`price_bps`, (N,), is the rate that a claim must outbid. A relay that is `alone` shares no RB."""
-        self.way = np.full(len(price_bps), NOBODY)
-        self.weight, self.owed_bps = np.zeros((2, len(price_bps)))
-        self._exact, self._nat_bps = not relay.timing.in_time, bps_per_nat(relay.radio)
-        self._usual_bps = _USUAL_FLOOR_BPS_PER_HZ * relay.radio.rb_bandwidth_hz
-        rate_bps, self._way_of = prospects.best_by_flow(prospects.rate_bps)
+    def __init__(self, prospects: Prospects, needs: Needs, curve: Curve, dither: Floats, alone: bool) -> None:
+        """`dither`, (U, N), is uniform in [0, 1). A relay that is `alone` shares no RB."""
+        self.prospects, self._curve = prospects, curve
+        rate_bps, self._way_of = prospects.best_ways
+        self._needs = self._left = needs  # `_left` is what the claims that have won do not cover
+        self.way = np.full(rate_bps.shape[1], NOBODY)
+        self._weight, self._owed_bps = np.zeros((2, rate_bps.shape[1]))
+        self._scale = np.ones(len(rate_bps))
         self._rates_bps, self._shared_bps = rate_bps.tolist(), prospects.shared_rate_bps[: len(rate_bps)]
-        own_best_bps, best_bps = rate_bps.max(axis=0), np.maximum(rate_bps.max(axis=1), _LEAST_RATE_BPS)
-        self._slowness = (np.maximum(price_bps, own_best_bps).sum() / len(price_bps) / best_bps).tolist()
-        # (U, N). Relays that all avoided the dearest RBs would meet on the cheapest, so only a lone one does.
-        self.liking_bps = rate_bps + _DITHER * self._nat_bps * relay.random.random(rate_bps.shape)
-        if alone:
-            self.liking_bps -= own_best_bps
+        own_best_bps = rate_bps.max(axis=0)
+        self._slowness = (
+            own_best_bps.sum() / len(own_best_bps) / np.maximum(rate_bps.max(axis=1), _LEAST_RATE_BPS)
+            + _SLACK
+        )
+        # What a flow's liking for an RB gains by chance, so that ties do not all fall alike.
+        self._liking_bps = rate_bps + tuning.DITHER_NATS * curve.nat_bps * dither
+        if (
+            alone
+        ):  # relays that all avoided the dearest RBs would meet on the cheapest, so only a lone one does
+            self._liking_bps -= own_best_bps
         else:
-            self.liking_bps += (_SHARING_IN_SNAPSHOT if self._exact else _SHARING) * self._shared_bps
+            self._liking_bps += (
+                tuning.SNAPSHOT_SHARING if curve.exact else tuning.SHARING
+            ) * self._shared_bps
 
-    def add(self, needs: Needs, rbs: list[int], home: slice = slice(0), scale: Floats | float = 1.0) -> None:
-        """The flow that would pay most for an RB takes the one of `rbs` that it likes best, and so on."""
-        liking_bps = self.liking_bps.copy()
-        liking_bps[needs.wait > 1 - _SLACK, home] += _HOME * self._nat_bps
-        choices = np.argsort(-liking_bps, axis=1, kind="stable").tolist()
-        floors_bps, free = needs.floor_bps.tolist(), set(rbs)
-        turns = self._turns_in_snapshot(needs, len(rbs)) if self._exact else None
-        scales = (scale * np.ones(len(floors_bps))).tolist()
-        heap: list[tuple[float, int, float, float]] = []
+    def add(self, rbs: list[int], home: slice = slice(0), crowd: Floats | None = None) -> None:
+        """The flow that would pay most for an RB takes the free one of `rbs` that it likes best, and so on.
 
-        def line_up(flow: int, wait: float) -> None:
-            if floors_bps[flow] and wait > _SLACK:
-                slowness = self._slowness[flow]
-                if worth := weight(1.0 if turns else wait, slowness, floors_bps[flow] / self._usual_bps):
-                    heapq.heappush(heap, (turns[flow] if turns else -worth / slowness, flow, wait, worth))
+        A flow that cannot wait for another round prefers the RBs of its `home`, which its own relay awards
+        and no other relay's flow prefers. All shun those with a `crowd`, (N,), of other claims.
+        """
+        needs, exact, nat_bps = self._left, self._curve.exact, self._curve.nat_bps
+        liking_bps = self._liking_bps - (0.0 if crowd is None else tuning.CROWDED_NATS * nat_bps * crowd)
+        liking_bps[needs.wait > 1 - _SLACK, home] += tuning.HOME_NATS * nat_bps
+        choices, ways = np.argsort(-liking_bps, axis=1, kind="stable").tolist(), self.way.tolist()
+        free = {rb for rb in rbs if ways[rb] == NOBODY}
+        turns = self._turns_in_snapshot(len(free)) if exact else None
+        usual_bps = tuning.USUAL_FLOOR_BPS_PER_HZ * self._curve.radio.rb_bandwidth_hz
+        floors = [floor_bps / usual_bps or 1.0 for floor_bps in needs.floor_bps.tolist()]
+        slowness, scale, value = self._slowness.tolist(), self._scale.tolist(), needs.value.tolist()
+        heap: list[tuple[float, int, float, float, float]] = []
 
-        for flow, wait in enumerate(needs.wait.tolist()):
-            line_up(flow, wait)
+        def line_up(flow: int, wait: float, owed_bps: float) -> None:
+            urgent = weight(float(wait > 0) if exact else wait, slowness[flow], floors[flow])
+            if (worth := urgent * scale[flow] + value[flow]) and owed_bps > _LEAST_RATE_BPS:
+                heapq.heappush(
+                    heap, (turns[flow] if turns else -worth / slowness[flow], flow, wait, owed_bps, worth)
+                )
+
+        for flow, need in enumerate(zip(needs.wait.tolist(), needs.owed_bps.tolist(), strict=True)):
+            line_up(flow, *need)
         while heap and free:
-            _, flow, wait, worth = heapq.heappop(heap)
-            rates_bps, per_wait_bps = self._rates_bps[flow], floors_bps[flow] / needs.hold
+            _, flow, wait, owed_bps, worth = heapq.heappop(heap)
+            rates_bps = self._rates_bps[flow]
             rb = next((rb for rb in choices[flow] if rb in free and rates_bps[rb] > _LEAST_RATE_BPS), None)
             if rb is None:
                 continue
             free.remove(rb)
-            owed_bps = wait * per_wait_bps
-            likely_bps = min(owed_bps, _LIKELY_SHARE * rates_bps[rb])
-            self.way[rb], self.weight[rb] = self._way_of[flow, rb], worth * scales[flow]
-            self.owed_bps[rb] = likely_bps * _FLOOR_MARGIN if self._exact else owed_bps
-            line_up(flow, wait - likely_bps / per_wait_bps)
+            likely_bps = min(owed_bps, tuning.LIKELY_SHARE * rates_bps[rb])
+            self.way[rb], self._weight[rb] = self._way_of[flow, rb], worth
+            self._owed_bps[rb] = likely_bps * tuning.FLOOR_MARGIN if exact else owed_bps
+            line_up(flow, wait * (1 - likely_bps / owed_bps), owed_bps - likely_bps)
 
-    def add_second_chances(self, needs: Needs) -> None:
+    def add_second_chances(self, rbs: list[int]) -> None:
         """A snapshot has no later round for another try, so weaker claims fill the RBs that are left."""
-        scale, before = 1.0, None
-        while (free := np.flatnonzero(self.way == NOBODY).tolist()) and free != before:
-            scale, before = scale * _SECOND_CHANCE, free
-            self.add(needs, free, scale=scale)
+        before = None
+        while (free := np.count_nonzero(self.way == NOBODY)) and free != before:
+            self._scale, before = self._scale * tuning.SECOND_CHANCE, free
+            self.add(rbs)
 
-    def _turns_in_snapshot(self, needs: Needs, rbs: int) -> list[float]:
+    def withdraw_lost(self, outcome: Outcome) -> int:
+        """After an award, before a further pass. Returns how many flows are still owed something."""
+        needs, got_bps, flows = self._needs, outcome.rows[:, RATE_BPS], self.prospects.flow_of[self.way]
+        won = self.way == outcome.winners
+        if self._curve.exact:
+            won &= got_bps >= self._owed_bps * (1 - _SLACK)
+        lost = (self.way != NOBODY) & ~won
+        self._liking_bps[flows[lost], lost] -= 2 * tuning.HOME_NATS * self._curve.nat_bps
+        self.way[lost], self._weight[lost] = NOBODY, 0.0
+        left_bps = np.maximum(
+            needs.owed_bps - np.bincount(flows, got_bps * (self.way != NOBODY), len(needs.wait)), 0
+        )
+        self._left = needs._replace(
+            owed_bps=left_bps, wait=needs.wait * left_bps / np.maximum(needs.owed_bps, _SLACK)
+        )
+        if self._curve.exact:
+            self._scale[left_bps > 0] *= tuning.RAISE
+        return int(np.count_nonzero(left_bps * (needs.wait + needs.value)))
+
+    def offers(self, quiet: bool, direct: bool) -> tuple[Ints, Offers]:
+        """The ways that it offers on each RB, (N, K), and those offers. The first is the claim, if any.
+
+        Then come the way that is worth most alone, the two that would best share the RB, and the best direct
+        link.
+        """
+        prospects = self.prospects
+        value = prospects.rows[..., VALUE]
+        worth, shared = prospects.rate_bps * value, prospects.shared_rate_bps * value
+        scores = [worth]
+        if quiet:  # cellular flows hardly disturb each other's second hop
+            scores += [shared, shared * (prospects.labels % KINDS == CELLULAR)[:, None]][: tuning.QUIET]
+        if direct:
+            scores.append(worth * prospects.direct[:, None])
+        rbs, claimed = np.arange(len(self.way)), self.way != NOBODY
+        unused = np.ones(worth.shape)
+        unused[self.way[claimed], claimed] = 0
+        picks = []
+        for score in [*scores, worth + shared]:
+            picks.append((score * unused).argmax(axis=0))
+            unused[picks[-1], rbs] = 0
+        ways = np.array([np.where(claimed, self.way, picks[-1]), *picks[:-1]]).T
+        rows = prospects.rows[ways, rbs[:, None]]
+        rows[:, 0, WEIGHT], rows[:, 0, OWED_BPS] = self._weight, self._owed_bps
+        return ways, Offers(prospects.labels[ways], rows)
+
+    def _turns_in_snapshot(self, rbs: int) -> list[float]:
         """The flows that are hardest to place go first, unless there are too few RBs for all."""
-        ease = self._shared_bps.mean(axis=1) - needs.floor_bps
-        cost = needs.floor_bps * self._slowness
-        taken = np.ceil(needs.wait * needs.floor_bps / (_LIKELY_SHARE * np.max(self._rates_bps, axis=1) + 1))
-        turns: list[float] = (ease if taken.clip(0).sum() <= rbs else cost).tolist()
+        needs = self._left
+        ease, cost = self._shared_bps.mean(axis=1) - needs.floor_bps, needs.floor_bps * self._slowness
+        taken = np.ceil(needs.owed_bps / (tuning.LIKELY_SHARE * np.max(self._rates_bps, axis=1) + 1))
+        turns: list[float] = (ease if taken.sum() <= rbs else cost).tolist()
         return turns
-
-
-# Step 4, second half: which of its flows a relay offers for each RB. V ways, N RBs, K offers on each.
-
-
-def shortlist(prospects: Prospects, claims: Claims, quiet: bool, direct: bool) -> tuple[Ints, Offers]:
-    """The ways that it offers on each RB, (N, K), and those offers. The first is the claim, if there is one.
-
-    Then come the fastest way, the two that would best share the RB, and the fastest direct link.
-    """
-    rate_bps, shared_bps = prospects.rate_bps, prospects.shared_rate_bps
-    scores = [rate_bps]
-    if quiet:  # cellular flows do not disturb each other's second hop
-        scores += [shared_bps, shared_bps * (prospects.labels % KINDS == CELLULAR)[:, None]]
-    if direct:
-        scores.append(rate_bps * prospects.direct[:, None])
-    rbs, claimed = np.arange(rate_bps.shape[1]), claims.way != NOBODY
-    unused = np.ones(rate_bps.shape)
-    unused[claims.way[claimed], claimed] = 0
-    picks = []
-    for score in [*scores, rate_bps + shared_bps]:
-        picks.append((score * unused).argmax(axis=0))
-        unused[picks[-1], rbs] = 0
-    ways = np.array([np.where(claimed, claims.way, picks[-1]), *picks[:-1]]).T
-    rows = prospects.rows[ways, rbs[:, None]]
-    rows[:, 0, WEIGHT], rows[:, 0, OWED_BPS] = claims.weight, claims.owed_bps
-    return ways, Offers(prospects.labels[ways], rows)

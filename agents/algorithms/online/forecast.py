@@ -1,97 +1,54 @@
-"""Step 2: what each link's gain will be while a grant holds, learnt from the reports alone.
+"""Step 1: what each link's gain will be while a grant holds, from the last few measurements. K links, N RBs.
 
-R links, N RBs. The work is in amplitudes, where fading adds an error of much the same size to a strong RB
-and to a weak one.
+Whoever measures a link forecasts it, so a UE's forecast is as good after ten silent rounds as after none.
+The work is in amplitudes, where fading adds an error of much the same size to a strong RB and to a weak one.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from agents.radio import Floats, Ints
+from agents.algorithms.online import tuning
+from agents.radio import LEAST_GAIN, Floats
 
-_LAGS = 3
-_FIRST_TAPS = np.array([0.9, 0.0, 0.0, 0.0])  # on the last three amplitudes and on their slow average
-_FIRST_TAPS_WEIGHT = 0.3
-_PRIOR = _FIRST_TAPS_WEIGHT * np.column_stack([np.eye(_LAGS + 1), _FIRST_TAPS])
-_RAYLEIGH_ERROR = 4 / np.pi - 1  # of an amplitude that is wholly new, over its mean²; assumed at first
-# How many reports each average remembers.
-_MEAN_SPAN, _ERROR_SPAN, _TAPS_SPAN, _SLOW_SPAN = 30, 16, 20, 5
-_DEEPEST_FALL = 0.3  # the predictor is linear, and would run through zero
-# The guard, in deviations. It is wider for a large error, which has Rayleigh's long upper tail, and for a
-# predictor that follows trends, whose error is then all fading and none of it noise in the reports.
-_DEVIATIONS, _PER_SPREAD, _PER_TREND = 0.65, 4.0, 0.8
-_LATE_IN_HOLD = 0.9  # where a cap is most often passed
-_LEAST_AMPLITUDE = 1e-15
+RAYLEIGH_SPREAD = math.sqrt(4 / math.pi - 1)  # of an amplitude that is wholly new
+_RIDGE = 1e-3  # keeps the fit defined on a still channel
 
 
-class Forecast:
-    """One linear predictor for all of a relay's links, and each link's own mean and error."""
+def forecast(history: Sequence[Floats], predicts: bool) -> tuple[Floats, float]:
+    """The amplitudes to expect one round after the last of these linear gains, (K, N), and their spread.
 
-    def __init__(self, resource_blocks: int, predicts: bool = True) -> None:
-        self._predicts = predicts
-        self.reported = np.zeros((0, resource_blocks))  # (R, N) linear gains, as last reported
-        self.mean = np.zeros(0)  # (R,) amplitude
-        self.error = np.zeros(0)  # (R,) the mean square error of `_ahead`, over mean²
-        self._reports = np.zeros(0)  # (R,) how many
-        self._fresh = np.zeros(0, dtype=np.bool_)  # (R,) reported in the last round
-        self._ahead = np.zeros((0, resource_blocks))  # (R, N) the amplitudes expected in the next round
-        self._past = np.zeros((_LAGS + 1, 0, resource_blocks))  # what the taps weigh
-        self._taps = _FIRST_TAPS if predicts else np.eye(_LAGS + 1)[0]
-        self._moments = np.zeros((_LAGS + 1, _LAGS + 2))
+    With x an amplitude over its link's mean, less 1, it fits x[t] = w₁·x[t − 1] + w₂·x[t − 2] to all the
+    links by least squares. What the fit leaves is the spread. It holds both the fading and the CSI error.
+    """
+    amplitude = np.sqrt(np.array(history))
+    latest: Floats = amplitude[-1]
+    if len(history) < 3:
+        return latest, RAYLEIGH_SPREAD
+    if (live := np.count_nonzero(latest)) < latest.size or not amplitude.all():
+        amplitude = np.where(
+            amplitude * latest > 0, amplitude, latest
+        )  # a link that dies or returns has no past
+    mean = np.einsum("tkn->k", amplitude)[:, None] / (len(history) * latest.shape[1])
+    x = (amplitude - mean) / (mean + LEAST_GAIN)
+    lagged = np.array([x[2:], x[1:-1], x[:-2]]).reshape(3, -1)
+    (r00, r01, r02), (_, r11, r12), (_, _, r22) = np.einsum("ps,qs->pq", lagged, lagged).tolist()
 
-    def rearrange(self, source: Ints) -> None:
-        """Link i becomes what link `source[i]` was, or a new one where that is -1."""
-        for name in ("reported", "mean", "error", "_reports", "_fresh", "_ahead", "_past"):
-            old, axis = getattr(self, name), int(name == "_past")
-            setattr(self, name, np.insert(old, old.shape[axis], 0, axis).take(source, axis))
+    w1, w2 = 1.0, 0.0
+    if predicts:
+        d11, d22 = r11 + _RIDGE, r22 + _RIDGE
+        determinant = d11 * d22 - r12 * r12
+        w1, w2 = (r01 * d22 - r02 * r12) / determinant, (r02 * d11 - r01 * r12) / determinant
+    missed = r00 - 2 * (w1 * r01 + w2 * r02 - w1 * w2 * r12) + w1 * w1 * r11 + w2 * w2 * r22
+    # One sample of Rayleigh's is added, so that a fit to a few numbers is not trusted.
+    spread = math.sqrt((max(missed, 0.0) + RAYLEIGH_SPREAD**2) / max((len(history) - 2) * int(live) - 1, 1))
+    return np.abs(mean * (1 + w1 * x[-1] + w2 * x[-2])) * (latest > 0), spread
 
-    def update(self, links: Ints, gain: Floats) -> None:
-        """Take in a round's linear gains, (len(links), N). The other links go on from their forecast."""
-        amplitude, per_rb = np.sqrt(gain), 1 / gain.shape[1]
-        level, mean, error = amplitude.sum(axis=1) * per_rb, self.mean[links], self.error[links]
-        known = np.minimum(level, mean) > _LEAST_AMPLITUDE  # a link that dies or comes back starts afresh
-        reports = self._reports[links] * known + 1
-        mean = np.maximum(mean + (level - mean) / np.minimum(reports, _MEAN_SPAN), _LEAST_AMPLITUDE)
-        missed = np.square(amplitude - self._ahead[links]).sum(axis=1) * per_rb / (mean * mean)
-        error += (missed - error) / np.minimum(np.maximum(reports - 1, 1), _ERROR_SPAN)
-        self.reported[links], self._reports[links], self.mean[links] = gain, reports, mean
-        self.error[links] = np.where(known, error, _RAYLEIGH_ERROR * (level > 0))
 
-        unbroken = known & self._fresh[links]
-        self._fresh[:] = False
-        self._fresh[links] = True
-        past = self._past
-        self._learn(past.take(links[unbroken], axis=1), amplitude[unbroken], mean[unbroken])
-        past[1:_LAGS] = past[: _LAGS - 1]
-        past[0] = self._ahead
-        past[0, links] = amplitude
-        past[_LAGS] += (past[0] - past[_LAGS]) / _SLOW_SPAN
-        past[:, links[~unbroken]] = amplitude[~unbroken]  # a jump after a gap is no trend
-        centre = self.mean[:, None]
-        ahead = np.einsum("p,prn->rn", self._taps, past) + (1 - self._taps.sum()) * centre
-        self._ahead = np.maximum(ahead, _DEEPEST_FALL * np.minimum(past[0], centre))
+def guard(spread: float) -> float:
+    """How far above its forecast a cap takes an amplitude to be, over the link's mean.
 
-    def gains(self, lead: float) -> tuple[Floats, Floats]:
-        """The linear gains to expect, and those to guard against, (R, N) each.
-
-        They are for grants that land `lead` rounds after the reports, and hold for one round.
-        """
-        amplitude, persistence = self._ahead, max(0.0, float(self._taps[0]))
-        if (early := 1 - (lead + 0.5)) > 0:
-            amplitude = amplitude + early * min(persistence, 1.0) * (self._past[0] - amplitude)
-        # A predictor's error after two steps is 1 + (its first tap)² times that after one.
-        growth = (lead + _LATE_IN_HOLD) ** math.log2(1 + persistence**2)
-        spread = np.sqrt(np.minimum(growth * self.error, np.maximum(self.error, _RAYLEIGH_ERROR)))
-        skew = _PER_SPREAD * np.minimum(spread, math.sqrt(_RAYLEIGH_ERROR))
-        deviations = _DEVIATIONS + _PER_TREND * max(0.0, persistence - 1) + skew
-        return amplitude * amplitude, np.square(amplitude + (deviations * spread * self.mean)[:, None])
-
-    def _learn(self, past: Floats, amplitude: Floats, mean: Floats) -> None:
-        """Find the taps that would have foretold the recent reports best, by least squares."""
-        if not self._predicts:
-            return
-        samples = (np.concatenate([past, amplitude[None]]) / mean[:, None] - 1).reshape(_LAGS + 2, -1)
-        self._moments += np.einsum("ps,qs->pq", samples[:-1], samples) - self._moments / _TAPS_SPAN
-        moments = self._moments + _PRIOR
-        self._taps = np.linalg.solve(moments[:, :-1], moments[:, -1])
+    That is more deviations for a large error, which has Rayleigh's long upper tail.
+    """
+    return spread * (tuning.GUARD + tuning.GUARD_PER_SPREAD * spread)

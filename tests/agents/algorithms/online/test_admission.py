@@ -1,6 +1,6 @@
 import pytest
 
-from agents.algorithms.online.queues import Admission, Queue
+from agents.algorithms.online.admission import Admission, Queue
 
 
 @pytest.mark.parametrize(("gap", "admitted"), [(0.1, [True, False]), (0.5, [True, True])])

@@ -8,7 +8,7 @@ import pytest
 
 from agents.algorithms.online.award import award
 from agents.algorithms.online.offers import CELLULAR, GAINS, KINDS, NOBODY, RATE_BPS, Offers, pack, unpack
-from agents.algorithms.online.options import OnlineOptions
+from agents.algorithms.online.tuning import OnlineOptions
 from tests.helpers import scenario_with, simulated
 
 RADIO = scenario_with().radio.in_watts()
@@ -20,7 +20,7 @@ def awarded(uplink_db, weight=(0, 0), owed_bps=(0, 0), enb_db=-80):
     rows = np.zeros((1, 2, GAINS + 4))
     enb_gain = 10 ** (enb_db / 10)
     for flow in range(2):
-        rows[0, flow, :GAINS] = weight[flow], owed_bps[flow], LIMIT_W, LIMIT_W, enb_gain
+        rows[0, flow, :GAINS] = 1, weight[flow], owed_bps[flow], LIMIT_W, LIMIT_W, enb_gain
         rows[0, flow, GAINS : GAINS + 2] = 10 ** (np.array(uplink_db[flow]) / 10)
         rows[0, flow, GAINS + 2 + flow] = enb_gain
     timing = SimpleNamespace(in_time=False)

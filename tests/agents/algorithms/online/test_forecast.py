@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from scipy.special import j0
 
-from agents.algorithms.online.forecast import Forecast
+from agents.algorithms.online.forecast import forecast, guard
+from agents.algorithms.online.tuning import STEP_PER_SPREAD
 
-LINKS, RBS, ROUNDS = 20, 13, 60
+LINKS, RBS, ROUNDS = 6, 13, 100
 
 
 def fading(doppler_hz):
@@ -19,35 +20,34 @@ def fading(doppler_hz):
 
 
 def foreseen(gain, error_db=0.0):
-    """Expected, guarded, reported and true gains after the first ten rounds. Grants land in half a round."""
-    forecast, random, found = Forecast(RBS), np.random.default_rng(2), []
-    forecast.rearrange(np.full(LINKS, -1))
-    for step in range(0, 2 * ROUNDS, 2):
-        reported = gain[step] * 10 ** (random.normal(0, error_db, gain[step].shape) / 10)
-        forecast.update(np.arange(LINKS), reported)
-        found.append((*forecast.gains(0.5), reported, gain[step + 2]))
-    return np.swapaxes(found[10:], 0, 1)
+    """Expected, guarded, measured and true amplitudes. The true ones are of the next round."""
+    measured = gain[:-3:2] * 10 ** (np.random.default_rng(2).normal(0, error_db, gain[:-3:2].shape) / 10)
+    found = []
+    for end in range(8, ROUNDS):
+        amplitude, spread = forecast(measured[end - 8 : end], predicts=True)
+        rounding = STEP_PER_SPREAD / 2 * spread  # as a report adds it
+        guarded = amplitude + (guard(spread) + rounding) * amplitude.mean(axis=1, keepdims=True)
+        found.append((amplitude, guarded, np.sqrt(measured[end - 1]), np.sqrt(gain[2 * end])))
+    return np.swapaxes(found, 0, 1)
 
 
 @pytest.mark.parametrize("error_db", [0, 1])
 @pytest.mark.parametrize("doppler_hz", [2, 6.5, 20, 65])
-def test_it_beats_the_last_report_and_its_guard_holds_at_any_speed(doppler_hz, error_db):
-    expected, guarded, reported, true = foreseen(fading(doppler_hz), error_db)
-    miss, plain_miss = (np.mean((np.sqrt(guess) - np.sqrt(true)) ** 2) for guess in (expected, reported))
+def test_it_beats_the_last_measurement_and_its_guard_holds_at_any_speed(doppler_hz, error_db):
+    expected, guarded, measured, true = foreseen(fading(doppler_hz), error_db)
+    miss, plain_miss = (np.mean((guess - true) ** 2) for guess in (expected, measured))
     assert miss < 0.95 * plain_miss
-    assert np.mean(true > np.maximum(guarded, reported)) < 0.03
+    assert np.mean(true > guarded) < 0.03
 
 
-def test_a_still_channel_needs_no_guard():
+def test_a_still_channel_needs_next_to_no_guard():
     _, guarded, _, true = foreseen(fading(0))
-    assert np.mean(guarded[-1] / true[-1]) < 1.1
+    assert guarded[-1].mean() < 1.1 * true[-1].mean()
 
 
-def test_a_link_keeps_its_history_when_others_come_and_go():
-    gain, forecast = fading(6.5), Forecast(RBS)
-    forecast.rearrange(np.full(3, -1))
-    for step in range(5):
-        forecast.update(np.arange(3), gain[step, :3])
-    before, _ = forecast.gains(0.5)
-    forecast.rearrange(np.array([2, -1, 0]))
-    assert np.array_equal(forecast.gains(0.5)[0], [before[2], np.zeros(RBS), before[0]])
+def test_a_link_that_dies_or_comes_back_is_forecast_as_it_is_now():
+    history = fading(0)[:8].copy()
+    history[:-1, 0] = history[-1, 1] = 0
+    amplitude, spread = forecast(history, predicts=True)
+    assert amplitude == pytest.approx(np.sqrt(history[-1]), rel=0.01)
+    assert spread < 0.05

@@ -47,7 +47,7 @@ def test_reports_shrink_with_fewer_bits_and_with_thrift():
     short = SMALL | WALK | {"time.duration_ms": 80}
     sizes = [
         bytes_on(run("online", short | each), "uplink")
-        for each in ({"signalling.csi_bits": 3}, {}, {"online.thrift": False}, {"signalling.csi_bits": 12})
+        for each in ({"signalling.csi_bits": 1}, {}, {"online.thrift": False}, {"signalling.csi_bits": 12})
     ]
     assert sizes == sorted(set(sizes))
 
@@ -95,7 +95,7 @@ def test_a_flow_comes_back_when_there_is_room():
     result = crowded(2000, [stop.model_copy(update={"node": f"tx-{stop.node[-1]}"}) for stop in stops])
     assert 0 < result.unadmitted_share[3] < 0.35
     assert result.on_time_share[3] > 0.6
-    assert result.floor_met[2]
+    assert result.on_time_share[2] > 0.95  # each stop stalls a round for a timeout
 
 
 @pytest.mark.parametrize(("algorithm", "least"), [("online", 0.8), ("gathered", 0.95)])
