@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 LOWEST := .venv/lowest
 
-.PHONY: run test lint test-lowest test-compose test-browser test-wheel faults bench clean
+.PHONY: run test lint test-lowest test-compose test-cluster test-browser test-wheel faults bench clean
 
 run: $(READY)
 	$(BIN)/d2d-swarm run
@@ -20,7 +20,7 @@ lint: $(READY)
 test-lowest: $(LOWEST)/.ready
 	$(LOWEST)/bin/pytest -q -n 2
 
-test-compose test-browser test-wheel: test-%: $(READY)
+test-compose test-cluster test-browser test-wheel: test-%: $(READY)
 	$(BIN)/pytest -q -m $*
 
 faults: $(READY)

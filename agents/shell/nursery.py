@@ -118,6 +118,7 @@ def _be_agent(order: Order, pulse: Pulse | None) -> int:
         log_style=style,
         keys=order["keys"] and Keys(**order["keys"]),
         bind=unused_address(order["place"]),
+        own_code=order["algorithm"],
         shares_cores=True,
     )
     try:

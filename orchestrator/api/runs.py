@@ -12,7 +12,8 @@ from orchestrator.input.scenario.job import load_job
 from orchestrator.pictures.notebook import ShownResult, shown
 from orchestrator.play.loop import uninterrupted
 from orchestrator.play.schemes import has_agents, job_for
-from orchestrator.play.swarm.assembly import LocalSwarm
+from orchestrator.play.swarm.assembly import LocalSwarm, Swarm
+from orchestrator.play.swarm.cluster import ClusterSwarm
 from orchestrator.play.swarm.launcher import Launcher
 from orchestrator.world.drop import write_drop
 from orchestrator.world.held_cell import held_in
@@ -29,20 +30,31 @@ def run(
     settings: Settings = None,
     out: AnyPath | None = None,
     report: bool = True,
+    scheduler: str | None = None,
 ) -> ShownResult:
     """Run one cell, as `d2d-swarm run` does. `settings` is `--set`: {"radio.resource_blocks": 25}.
 
     `algorithm` is a name, or a function from a cell to (ue_power_w, relay_power_w).
+
+    With `scheduler`, the address of a Dask cluster, the swarm runs on that cluster's hosts.
 
     Raises InputError for bad input and SwarmError if the swarm never came up. A lost agent raises nothing:
     the result's status is then "degraded".
     """
     if engine not in ("swarm", "inprocess"):
         raise InputError(f'There is no engine {engine!r}. Choose "swarm" or "inprocess".')
+    if engine == "inprocess" and scheduler is not None:
+        raise InputError('engine="inprocess" starts no swarm for a scheduler to place. Choose one.')
     source = source_of(scenario)
     job = job_for(source, settings or {}, algorithm, seed, drop)
-    with Launcher() if engine == "swarm" and has_agents(job) else nullcontext() as launcher:
-        swarm = LocalSwarm(launcher) if launcher else None
+    with (
+        Launcher()
+        if engine == "swarm" and scheduler is None and has_agents(job)
+        else nullcontext() as launcher
+    ):
+        swarm: Swarm | None = LocalSwarm(launcher) if launcher else None
+        if scheduler is not None:
+            swarm = ClusterSwarm(str(scheduler))
         return shown(uninterrupted(run_job(job, swarm, path_of(out), report, held=held_in(source))))
 
 

@@ -52,20 +52,37 @@ def run(
         Sockets | None,
         typer.Option(show_default="unix, or tcp on Windows", help="What ZeroMQ runs on. TCP is on loopback."),
     ] = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ADDRESS", show_default=False, help="Put the swarm on this Dask cluster's hosts."
+        ),
+    ] = None,
     verbose: options.Verbose = False,
     log_json: options.LogJson = False,
 ) -> None:
     """Allocate one cell, and print its flows and messages."""
     from orchestrator.play.swarm.launcher import Launcher
 
-    with Launcher(start_method) if engine is Engine.swarm else nullcontext() as launcher:
+    if scheduler is not None and (engine is Engine.inprocess or start_method or sockets):
+        raise InputError(
+            "--engine inprocess, --start-method and --sockets are for this machine, and --scheduler runs no "
+            "agent here. Choose one."
+        )
+    with (
+        Launcher(start_method) if engine is Engine.swarm and scheduler is None else nullcontext() as launcher
+    ):
         from orchestrator.commands.run import run_job
         from orchestrator.play.schemes import job_for
-        from orchestrator.play.swarm.assembly import LocalSwarm
+        from orchestrator.play.swarm.assembly import LocalSwarm, Swarm
 
         with stray_output_to_stderr():
             job = job_for(scenario, settings or (), algorithm, seed, drop)
-            swarm = LocalSwarm(launcher, sockets) if launcher else None
+            swarm: Swarm | None = LocalSwarm(launcher, sockets) if launcher else None
+            if scheduler is not None:
+                from orchestrator.play.swarm.cluster import ClusterSwarm
+
+                swarm = ClusterSwarm(scheduler)
             result = run_job(job, swarm, out, report, LogStyle(verbose or log_json, log_json), not log_json)
     show(result, as_json)
 

@@ -16,7 +16,7 @@ from orchestrator.play.decider import Decider
 from orchestrator.play.loop import Watcher, play
 from orchestrator.play.result import Result
 from orchestrator.play.schemes import decider_for, has_agents
-from orchestrator.play.swarm.assembly import LocalSwarm, RemoteSwarm, new_token
+from orchestrator.play.swarm.assembly import Swarm, new_token
 from orchestrator.results.documents import RoundFiles, agents_json, check_result_folder, write_result
 from orchestrator.results.live import LiveView
 from orchestrator.world.held_cell import HeldCell, cell_of
@@ -27,7 +27,7 @@ from protocol.control import ORCHESTRATOR
 
 def run_job(
     job: Job,
-    swarm: LocalSwarm | RemoteSwarm | None,
+    swarm: Swarm | None,
     out: Path | None = None,
     report: bool = True,
     log_style: LogStyle | None = None,

@@ -1,13 +1,12 @@
 """Independent pieces of work, on this machine's cores or on a Dask cluster, with progress on stderr."""
 
-import logging
 import os
 import signal
 import sys
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
@@ -21,10 +20,10 @@ from typing import Any, TypeVar
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
+from orchestrator import dask_client
 from orchestrator.errors import InputError, SwarmError
 from orchestrator.interrupts import interrupts_held
 from orchestrator.play.swarm import capacity
-from orchestrator.version import __version__
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -36,11 +35,7 @@ _THREADS_PER_WORKER = 3  # its own, its watch on the parent, and a solver's
 _POOL_THREADS = 5
 _MOST_ON_WINDOWS = 61  # a process pool refuses more there
 _BLAS_THREADS = "OPENBLAS_NUM_THREADS"
-
-_CONNECT_S = 10
 _LEAST_UNDER_WAY = 512  # enough for workers that join later
-# Dask gives each of these a level of its own. Its other loggers follow the first.
-_DASK_LOGGERS = ("distributed", "distributed.client", "distributed.gc", "tornado.application")
 
 
 @dataclass(frozen=True)
@@ -166,48 +161,14 @@ def _progress(total: int) -> Iterator[Callable[[], None]]:
 def on_cluster(
     work: Callable[[Item], Value], items: Sequence[Item], address: str
 ) -> Generator[tuple[Item, Value], None, None]:
-    try:
+    with dask_client.connect(address) as client, dask_client.lost_scheduler_reported(client, address):
         distributed = import_module("distributed")
-    except ImportError:
-        raise InputError("--scheduler needs Dask. Install it: pip install 'dask[distributed]'.") from None
-    for name in _DASK_LOGGERS:  # they log, with tracebacks, what is reported below in one line
-        logging.getLogger(name).setLevel(logging.CRITICAL)
-    try:
-        distributed.comm.get_address_host_port(address)  # Client hangs on a malformed one
-        client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"--scheduler {address}: no Dask scheduler answers there ({error}). "
-            "Give the address that `dask scheduler` prints."
-        ) from None
-    with client:
-        try:
-            _check_workers(client, address)
-            failure = yield from _spread(client, distributed.as_completed(loop=client.loop), work, items)
-        except Exception as error:
-            if client.status == "running" and not isinstance(error, CancelledError | OSError):
-                raise
-            raise SwarmError(f"The Dask scheduler at {address} was lost. Start it again.") from None
+        dask_client.check_workers(client, address)
+        failure = yield from _spread(client, distributed.as_completed(loop=client.loop), work, items)
     if isinstance(failure, distributed.KilledWorker):
         raise SwarmError("One drop killed several Dask workers in turn. Give them more memory.")
     if failure:
         raise failure
-
-
-def _check_workers(client: Any, address: str) -> None:
-    if not client.nthreads():
-        print(f"Waiting for a worker to join {address}.", file=sys.stderr)
-        client.wait_for_workers(1)
-
-    def installed() -> str:  # nested, so that it travels whole to a worker that lacks the package
-        try:
-            return str(__import__("orchestrator").__version__)
-        except (ImportError, AttributeError):
-            return "no version"
-
-    for worker, version in client.run(installed, on_error="ignore").items():
-        if version != __version__:
-            raise InputError(f"The Dask worker {worker} has {version} of d2d-swarm. Install {__version__}.")
 
 
 def _spread(

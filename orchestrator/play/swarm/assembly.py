@@ -2,8 +2,9 @@
 
 import secrets
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from typing import Protocol
 
 from agents.shell.log import Log
 from orchestrator.errors import InputError
@@ -19,6 +20,14 @@ from protocol.keys import Keys, RunKeys
 
 _LEAST_WAIT_S = 60.0
 _WAIT_S_PER_AGENT = 1.0
+
+
+class Swarm(Protocol):
+    def check(self, agents: int) -> None:
+        """Raise InputError if that many cannot run. This is quick, and comes before the cell is built."""
+
+    def assembled(self, briefing: Briefing, log: Log) -> AbstractContextManager[Conductor]:
+        """Every agent is ready on entry, and let go on exit."""
 
 
 def new_token() -> int:

@@ -18,7 +18,7 @@ from orchestrator.errors import InputError
 from protocol.descriptors import raise_descriptor_limit
 
 # A little above the mean proportional set sizes in docs/performance.md.
-_BYTES_PER_AGENT = {"fork": 8 * 2**20, "spawn": 24 * 2**20}
+BYTES_PER_AGENT = {"fork": 8 * 2**20, "spawn": 24 * 2**20}
 # Its own, ZeroMQ's two, and one that answers while it computes. Only a relay with keys has a fifth.
 THREADS_PER_AGENT = 4
 SPARE_THREADS = 4  # the orchestrator's ZeroMQ, and its display
@@ -65,7 +65,7 @@ def _everybodys_threads() -> float:
 
 def check_room(agents: int, start_method: str) -> None:
     """Raise InputError unless that many processes fit: their memory, and their threads."""
-    needed, available = agents * _BYTES_PER_AGENT[start_method], available_bytes()
+    needed, available = agents * BYTES_PER_AGENT[start_method], available_bytes()
     if needed > available:
         raise InputError(
             f"A swarm of {agents} processes needs about {needed / 2**20:,.0f} MiB, "

@@ -8,6 +8,7 @@ import sys
 
 import pytest
 
+from orchestrator import dask_client
 from orchestrator.errors import InputError
 from orchestrator.studies import workers
 from orchestrator.studies.workers import Workers, in_parallel
@@ -133,7 +134,7 @@ def test_a_link_that_breaks_while_sending_gives_one_error_and_none_of_dasks_log(
 
 
 def test_an_address_where_nobody_listens_is_bad_input(monkeypatch):
-    monkeypatch.setattr(workers, "_CONNECT_S", 0.2)
+    monkeypatch.setattr(dask_client, "_CONNECT_S", 0.2)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="no Dask scheduler answers"):
