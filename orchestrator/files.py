@@ -9,7 +9,7 @@ import os
 import re
 import secrets
 import sysconfig
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from orchestrator.errors import InputError
@@ -60,8 +60,10 @@ def check_writable(folder: Path, names: Iterable[str] = (), inputs: Iterable[Pat
         raise unwritable(folder, error) from error
 
 
-def write_files(folder: Path, files: Mapping[str, str | bytes], inputs: Iterable[Path] = ()) -> None:
-    """Write text (as UTF-8) or bytes under each name, making the folder if need be.
+def write_files(
+    folder: Path, files: Mapping[str, str | bytes | Iterator[str]], inputs: Iterable[Path] = ()
+) -> None:
+    """Write bytes, or text (as UTF-8, whole or in pieces), under each name, making the folder if need be.
 
     No file takes its name until all are complete on disk. They then appear in the order given.
     """
@@ -71,7 +73,8 @@ def write_files(folder: Path, files: Mapping[str, str | bytes], inputs: Iterable
         folder.mkdir(parents=True, exist_ok=True)
         for name, content in files.items():
             with drafts[name].open("xb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
+                for piece in [content] if isinstance(content, str | bytes) else content:
+                    file.write(piece.encode() if isinstance(piece, str) else piece)
                 file.flush()
                 os.fsync(file.fileno())
         for name, draft in drafts.items():

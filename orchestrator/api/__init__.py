@@ -3,7 +3,7 @@
 from orchestrator.api.cells import load_cell, make_cell, score
 from orchestrator.api.learning import parallel_env
 from orchestrator.api.runs import drop, run
-from orchestrator.api.studies import compare, sweep
+from orchestrator.api.studies import compare, load_sweep, sweep
 from orchestrator.pictures.notebook import ShownResult as Result
 from orchestrator.world.user_cell import UserCell as Cell
 
@@ -13,6 +13,7 @@ __all__ = [
     "compare",
     "drop",
     "load_cell",
+    "load_sweep",
     "make_cell",
     "parallel_env",
     "run",

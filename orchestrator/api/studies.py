@@ -1,21 +1,21 @@
-"""`compare` and `sweep`."""
+"""`compare`, `sweep` and `load_sweep`."""
 
 from collections.abc import Callable, Iterable, Mapping
 from numbers import Integral
+from os import PathLike
+from pathlib import Path
 from typing import Any, TypeAlias
 
 from orchestrator.api.arguments import AnyPath, CellOrScenario, Settings, path_of, source_of
-from orchestrator.commands.sweep import run_sweep
+from orchestrator.commands.sweep import run_sweep, stored_rows
 from orchestrator.errors import InputError
 from orchestrator.input.complaints import shown
 from orchestrator.pictures.rows import Rows
 from orchestrator.studies.choice import Choice, parse_schemes
 from orchestrator.studies.compare import compare as compared
 from orchestrator.studies.grid import checked_vary
-from orchestrator.studies.metrics import BROKEN
-from orchestrator.studies.notices import say
+from orchestrator.studies.notices import warn_of
 from orchestrator.studies.sweep import Sweep
-from orchestrator.studies.tables import notes
 from orchestrator.studies.workers import workers_for
 from orchestrator.world.held_cell import held_in, job_of
 from orchestrator.world.user_cell import UserCell
@@ -47,7 +47,7 @@ def compare(
     found = compared(
         job, choice.names, _count(drops, "drops", _MOST_DROPS), pool, choice.own, held_in(source)
     )
-    return _told(Rows(found.summary))
+    return _told(Rows(found.summary, found.measured))
 
 
 def sweep(
@@ -70,7 +70,14 @@ def sweep(
     varied, choice = checked_vary(vary), _choice(schemes)
     count = _count(drops, "drops", _MOST_DROPS)
     wanted = Sweep(varied, choice.names, count, source, settings or {}, seed, own=choice.own)
-    return _told(Rows(run_sweep(wanted, path_of(out), pool)))
+    return _told(run_sweep(wanted, path_of(out), pool))
+
+
+def load_sweep(folder: AnyPath) -> Rows:
+    """The rows of a folder that `sweep` or `robustness` wrote. Nothing is measured, and no code is run."""
+    if not isinstance(folder, str | PathLike):
+        raise InputError(f"The folder is {shown(folder)}. Give the path that a sweep's `out` named.")
+    return _told(stored_rows(Path(folder)))
 
 
 def _choice(schemes: Schemes) -> Choice:
@@ -92,8 +99,5 @@ def _count(number: object, name: str, most: int) -> int | None:
 
 
 def _told(rows: Rows) -> Rows:
-    """A script may never look at the notes, and must not miss this one."""
-    for note in notes(rows):
-        if BROKEN in note:
-            say(f"Warning: {note}")
+    warn_of(rows)
     return rows

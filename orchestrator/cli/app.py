@@ -20,6 +20,7 @@ _PANELS = {
     "Experiments": (
         experiments.compare,
         experiments.sweep,
+        experiments.show,
         experiments.robustness,
         experiments.reproduce,
         faults.faults,

@@ -1,6 +1,7 @@
 """The commands that measure schemes over many drops."""
 
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
 
@@ -14,6 +15,7 @@ _SCHEMES = (
     "Comma-separated: algorithms, paper-max-rate, direct, central, bound, bound-NAME, "
     "or your own function or algorithm as `file.py:attribute`."
 )
+_MOST_SWEEP_ROWS = 60  # summary.csv has a longer table
 
 Folder = Annotated[Path, options.out_option("The folder to write, or to resume.")]
 WorkerCount = Annotated[
@@ -25,6 +27,13 @@ WorkerCount = Annotated[
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", show_default=False, help="Run on this Dask cluster.")
 ]
+Against = Annotated[
+    str | None,
+    typer.Option(
+        metavar="SCHEME", show_default=False, help="Print the others' differences from it, paired by drop."
+    ),
+]
+AsCsv = Annotated[bool, typer.Option("--csv", help="Print CSV in place of the table.")]
 
 
 def compare(
@@ -38,7 +47,8 @@ def compare(
     ] = None,
     seed: options.Seed = None,
     settings: options.Settings = None,
-    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV in place of the table.")] = False,
+    against: Against = None,
+    as_csv: AsCsv = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")] = False,
     workers: WorkerCount = None,
     scheduler: Scheduler = None,
@@ -47,6 +57,7 @@ def compare(
     from orchestrator.input.scenario.job import load_job
     from orchestrator.studies.choice import parse_schemes
     from orchestrator.studies.compare import compare as compared
+    from orchestrator.studies.notices import warn_of
     from orchestrator.studies.tables import print_comparison, rows_csv
     from orchestrator.studies.workers import workers_for
 
@@ -55,7 +66,11 @@ def compare(
     with stray_output_to_stderr():
         choice = parse_schemes(schemes or ())  # first, since the scenario may hold their options
         job = load_job(scenario, settings or (), "paper", seed)
-        comparison = compared(job, choice.names, drops, workers_for(workers, scheduler), choice.own)
+        comparison = compared(
+            job, choice.names, drops, workers_for(workers, scheduler), choice.own, against=against
+        )
+    if as_json or as_csv:
+        warn_of(comparison.summary)
     if as_json:
         print(json.dumps(comparison.document(), indent=2))
     elif as_csv:
@@ -90,6 +105,7 @@ def sweep(
             metavar="METRICS", show_default="rates and floors", help="Columns of summary.csv to draw."
         ),
     ] = None,
+    against: Against = None,
     seed: options.Seed = None,
     settings: options.Settings = None,
     workers: WorkerCount = None,
@@ -99,19 +115,79 @@ def sweep(
     from orchestrator.commands.sweep import FILES, run_sweep
     from orchestrator.studies.choice import parse_schemes
     from orchestrator.studies.grid import parse_vary
-    from orchestrator.studies.sweep import USUAL_PLOTS, Sweep
+    from orchestrator.studies.metrics import USUAL_METRICS
+    from orchestrator.studies.sweep import Sweep
     from orchestrator.studies.tables import print_sweep
     from orchestrator.studies.workers import workers_for
 
-    plots = list(dict.fromkeys(name.strip() for text in plot or USUAL_PLOTS for name in text.split(",")))
+    plots = _names(plot or USUAL_METRICS)
     with stray_output_to_stderr():
         choice = parse_schemes(schemes or ())
         wanted = Sweep(
-            parse_vary(vary), choice.names, drops, scenario, settings or (), seed, plots, choice.own
+            parse_vary(vary), choice.names, drops, scenario, settings or (), seed, plots, choice.own, against
         )
-        summary = run_sweep(wanted, out, workers_for(workers, scheduler))
-    print_sweep(summary, list(wanted.varied), plots)
+        rows = run_sweep(wanted, out, workers_for(workers, scheduler))
+    if against is None:
+        print_sweep(rows, plots, _MOST_SWEEP_ROWS)
+    else:  # no file has these
+        print_sweep(rows.against(against), plots)
     print(f"Wrote {', '.join(FILES)} in {out}")
+
+
+def show(
+    folder: Annotated[
+        Path, typer.Argument(metavar="FOLDER", show_default=False, help="What sweep or robustness wrote.")
+    ],
+    metrics: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAMES", show_default="rates and floors", help="The table's columns."),
+    ] = None,
+    against: Against = None,
+    as_csv: AsCsv = False,
+    as_latex: Annotated[bool, typer.Option("--latex", help="Print the table as LaTeX.")] = False,
+    plot: Annotated[
+        list[str] | None,
+        typer.Option(metavar="METRICS", show_default=False, help="Draw each, as wide as a journal's column."),
+    ] = None,
+    cdf: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAMES", show_default=False, help="Draw the CDF of rate_bps, delivered_bps or delay_ms."
+        ),
+    ] = None,
+    at: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=VALUE", show_default="every point", help="The point that --cdf draws."),
+    ] = None,
+    out: Annotated[Path | None, options.out_option("Write the figures here, and not in FOLDER.")] = None,
+) -> None:
+    """Make a paper's tables and figures from a sweep's folder. Nothing is measured."""
+    from orchestrator.commands.sweep import stored_rows, write_figures
+    from orchestrator.studies.grid import parse_point
+    from orchestrator.studies.metrics import USUAL_METRICS, check_metrics
+    from orchestrator.studies.notices import say, warn_of
+    from orchestrator.studies.tables import print_sweep, rows_csv
+
+    if as_csv and as_latex:
+        raise InputError("--csv and --latex both print on stdout. Choose one.")
+    if as_csv and metrics:
+        raise InputError("--csv prints every metric. Leave out --metrics.")
+    if at and not cdf:
+        raise InputError("--at picks the point of a CDF. Add --cdf.")
+    if out and not (plot or cdf):
+        raise InputError("--out takes figures. Add --plot or --cdf; a table goes to stdout.")
+    rows, columns, plots = stored_rows(folder), _names(metrics or USUAL_METRICS), _names(plot or ())
+    for names, option in ((columns, "--metrics"), (plots, "--plot")):
+        check_metrics(names, [row["scheme"] for row in rows], option)
+    rows = rows if against is None else rows.against(against)
+    if plot or cdf:
+        files = write_figures(rows, out or folder, plots, _names(cdf or ()), parse_point(at or ()))
+        say(f"Wrote {', '.join(files)} in {out or folder}")
+    if as_csv or as_latex:
+        warn_of(rows)
+        print(rows_csv(rows) if as_csv else rows.to_latex(*columns), end="")
+    else:
+        print_sweep(rows, columns)
 
 
 def robustness(
@@ -136,7 +212,7 @@ def robustness(
     """Draw rate and floors against speed and against CSI error. Run it again to resume, or to add drops."""
     from orchestrator.commands.sweep import ROBUSTNESS_FILES, run_robustness
     from orchestrator.studies.choice import parse_schemes
-    from orchestrator.studies.robustness import FULL, KEYS, METRICS, QUICK
+    from orchestrator.studies.robustness import FULL, METRICS, QUICK
     from orchestrator.studies.sweep import Sweep
     from orchestrator.studies.tables import print_sweep
     from orchestrator.studies.workers import workers_for
@@ -146,7 +222,7 @@ def robustness(
         count = drops or plan.drops
         wanted = Sweep(plan.varied, choice.names, count, scenario, settings or (), seed, own=choice.own)
         summary = run_robustness(wanted, out, workers_for(workers, scheduler))
-    print_sweep(summary, KEYS, METRICS)
+    print_sweep(summary, METRICS, _MOST_SWEEP_ROWS)
     print(f"Wrote {', '.join(ROBUSTNESS_FILES)} in {out}")
 
 
@@ -165,3 +241,7 @@ def reproduce(
     with stray_output_to_stderr():
         reproduced(QUICK if quick else FULL, seed, out, workers_for(workers, scheduler))
     print(out / "report.html")
+
+
+def _names(texts: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(name.strip() for text in texts for name in text.split(",")))

@@ -15,7 +15,7 @@ from matplotlib.ticker import MaxNLocator
 
 from orchestrator.pictures import style
 from orchestrator.pictures.curves import DASHES, curve, distinct, mark_missing, numbers, where
-from orchestrator.pictures.style import GREY, legend_below, log_axis, look, panels, styled
+from orchestrator.pictures.style import GREY, legend_below, log_axis, panels, styled
 from orchestrator.studies.metrics import IMPOSSIBLE, METRICS, ZERO_REFERENCE, Row
 from orchestrator.studies.reproduction.data import TRAFFIC
 from orchestrator.studies.reproduction.plan import (
@@ -33,6 +33,11 @@ from orchestrator.studies.reproduction.plan import (
     Run,
 )
 
+_LOOKS: dict[str, dict[str, Any]] = {
+    "paper": {"color": style.BLUE, "marker": "o"},
+    "paper-max-rate": {"color": style.SKY, "marker": "s"},
+    "joint": {"color": style.VERMILION, "marker": "D"},
+}
 _VARIED = {"ues": "UEs in the cell", "resource_blocks": "Resource blocks", "relays": "Relays"}
 APART = "Distance between a pair's ends (m)"
 _NORM, _COLOURS = Normalize(-100, 100), colormaps["PuOr"].with_extremes(bad="white")
@@ -72,7 +77,9 @@ def traffic(rows: Sequence[Row]) -> Figure:
         for varied, axes in zip(_VARIED, row_of_axes, strict=True):
             for scheme, dashes in zip(RELAYED, ("-", "--", "-"), strict=True):  # the paper's two may coincide
                 own = where(rows, varied=varied, scheme=scheme)
-                curve(axes, own, "value", name, METRICS[name].scale, ls=dashes, label=scheme, **look(scheme))
+                curve(
+                    axes, own, "value", name, METRICS[name].scale, ls=dashes, label=scheme, **_LOOKS[scheme]
+                )
             axes.set_ylim(bottom=0)
             axes.yaxis.set_major_locator(MaxNLocator(5))
         row_of_axes[0].set_ylabel(f"{METRICS[name].label} in a run")
@@ -101,7 +108,7 @@ def title_of(reference: Reference) -> str:
 
 
 def _look(run: Run) -> dict[str, Any]:
-    return {"color": style.GREEN, "marker": "^"} if run.form == PRINTED else look(run.scheme)
+    return {"color": style.GREEN, "marker": "^"} if run.form == PRINTED else _LOOKS[run.scheme]
 
 
 def _line(run: Run) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -18,7 +18,6 @@ BLUE, SKY, VERMILION, GREEN, ORANGE, PURPLE, BLACK, GREY = COLOURS = (
 )
 PALE = "#EEEEEE"
 MARKERS = "osD^vPX*"
-_USUAL_SCHEMES = ("paper", "paper-max-rate", "joint", "central", "bound", "paper-target-rate", "direct")
 
 _SETTINGS: dict[str, Any] = {
     "font.size": 9.5,
@@ -41,9 +40,9 @@ _UNDATED: dict[str, dict[str, None]] = {"pdf": {"CreationDate": None}, "svg": {"
 
 
 @contextmanager
-def styled() -> Iterator[None]:
+def styled(more: Mapping[str, Any] | None = None) -> Iterator[None]:
     """Decorates whatever draws or saves. The user's own matplotlibrc is set aside, and left as it was."""
-    with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
+    with matplotlib.style.context(["default", _SETTINGS | dict(more or {})]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
 
@@ -54,17 +53,7 @@ def panels(rows: int, columns: int, size_in: tuple[float, float], **shared: Any)
     return figure, figure.subplots(rows, columns, squeeze=False, **shared)
 
 
-def look(scheme: str, among: Sequence[str] = ()) -> dict[str, Any]:
-    """A colour and a marker. The usual schemes keep theirs in every figure; others take what is free."""
-    if scheme in _USUAL_SCHEMES:
-        index = _USUAL_SCHEMES.index(scheme)
-        return {"color": COLOURS[index], "marker": MARKERS[index]}
-    free = [index for index, name in enumerate((*_USUAL_SCHEMES, None)) if name not in among][::-1]
-    turn, place = divmod([name for name in among if name not in _USUAL_SCHEMES].index(scheme), len(free))
-    return {"color": COLOURS[free[place]], "marker": MARKERS[(free[place] + turn) % len(MARKERS)]}
-
-
-def legend_below(figure: Figure, columns: int) -> None:
+def legend_below(figure: Figure, columns: int, **spacing: Any) -> None:
     """One legend for all panels, where it can cover nothing."""
     entries = {
         label: handle
@@ -72,7 +61,7 @@ def legend_below(figure: Figure, columns: int) -> None:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if entries:
-        figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
+        figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns, **spacing)
 
 
 def log_axis(axes: Axes, which: str, steps: Sequence[float] = (1,)) -> None:

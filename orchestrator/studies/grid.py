@@ -35,6 +35,17 @@ def parse_vary(texts: Sequence[str]) -> dict[str, list[object]]:
     return _within_limit(varied)
 
 
+def parse_point(texts: Sequence[str]) -> dict[str, object]:
+    """`--at KEY=VALUE`, with each value as `--vary` reads it."""
+    point = {}
+    for text in texts:
+        key, _, value = (part.strip() for part in text.partition("="))
+        if not (key and value) or "," in value or len(values := _values(key, value)) != 1:
+            raise InputError(f"--at {shown(text)}: write one setting and one value, like layout.relays=3.")
+        point[key] = values[0]
+    return point
+
+
 def checked_vary(vary: object) -> dict[str, list[object]]:
     """From Python: for each key its values, in any iterable, or a text as `--vary` takes it."""
     if not isinstance(vary, Mapping) or not vary or not all(isinstance(key, str) for key in vary):

@@ -7,7 +7,7 @@ import json
 import os
 import re
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
@@ -18,7 +18,9 @@ from orchestrator.files import check_writable, write_files
 from orchestrator.input import Scenario
 from orchestrator.input.complaints import shown
 from orchestrator.input.scenario.model import algorithm_of, section_of
-from orchestrator.studies.metrics import Row
+from orchestrator.studies.flows import is_intact
+from orchestrator.studies.grid import grid
+from orchestrator.studies.metrics import Measured, Row
 from orchestrator.studies.notices import say
 from orchestrator.studies.schemes import algorithms_behind
 from orchestrator.version import __version__
@@ -38,6 +40,7 @@ class Journal:
     def __init__(self, file: BinaryIO | None = None) -> None:
         self.file = file
         self.finished: dict[tuple[str, int], dict[str, Row]] = {}
+        self.latest_code: dict[str, str | None] = {}  # by scheme, the digest in the last line that was read
 
     def add(self, point: str, drop: int, rows: dict[str, Row]) -> None:
         if self.file:
@@ -51,18 +54,21 @@ class Journal:
                 raise InputError(f"{self.file.name}: cannot write ({error.strerror}). Make room.") from None
         self.finished.setdefault((point, drop), {}).update(rows)
 
-    def read(self, data: bytes) -> dict[str, set[str]]:
+    def read(self, lines: Iterable[bytes]) -> dict[str, set[str]]:
         """Take in a journal's lines, and return the schemes by the version that wrote them.
 
         Damaged lines are skipped.
         """
         versions: dict[str, set[str]] = {}
-        for line in data.splitlines():
+        for line in lines:
             try:
                 entry = json.loads(line)
-                rows = {name: row for name, row in entry["schemes"].items() if row["status"]}
+                rows = {
+                    name: row for name, row in entry["schemes"].items() if row["status"] and is_intact(row)
+                }
                 versions.setdefault(str(entry["version"]), set()).update(rows)
                 self.finished.setdefault((point_name(entry["point"]), entry["drop"]), {}).update(rows)
+                self.latest_code |= {name: row.get("code") for name, row in rows.items()}
             except (ValueError, KeyError, TypeError, AttributeError):
                 continue
         return versions
@@ -83,10 +89,9 @@ def open_journal(
         raise InputError(f"{folder}: cannot write there ({error.strerror}). Give another --out.") from None
     with file:
         _lock(file, folder)
-        file.seek(0)
-        data, recorded = file.read(), _manifest(folder)
+        recorded = _manifest(folder)
         # A sweep that left nothing, say for a fault in its input, has no claim on the folder.
-        if recorded and (data or any((folder / name).exists() for name in outputs)):
+        if recorded and (file.seek(0, os.SEEK_END) or any((folder / name).exists() for name in outputs)):
             if found := difference(recorded, identity):
                 raise InputError(
                     f"{folder} holds another sweep: {found}. Repeat its options, or give another --out."
@@ -94,11 +99,63 @@ def open_journal(
         else:
             manifest = {"format": FORMAT, "version": __version__, **identity}
             write_files(folder, {MANIFEST: json.dumps(manifest, indent=2) + "\n"})
-        whole = data[: data.rfind(b"\n") + 1]
-        file.truncate(len(whole))  # a torn last line
         journal = Journal(file)
-        _tell_of_other_versions(journal.read(whole))
+        _tell_of_other_versions(journal.read(_whole_lines(file)))
         yield journal
+
+
+def _whole_lines(file: BinaryIO) -> Iterator[bytes]:
+    """A torn last line is cut off the file."""
+    with open(file.fileno(), "rb", closefd=False) as reader:  # on Windows only this handle passes the lock
+        reader.seek(0)
+        for line in reader:
+            if line.endswith(b"\n"):
+                yield line
+            else:
+                file.truncate(reader.tell() - len(line))
+
+
+def read_folder(folder: Path) -> list[Measured]:
+    """What a sweep has stored, even while it runs: at each point, the drops that every scheme has.
+
+    It runs no code and changes nothing. Of a user's scheme, only drops of its latest form count.
+    """
+    if not (manifest := _manifest(folder)):
+        raise InputError(f"{folder} has no {MANIFEST}. Give the folder that a sweep's --out named.")
+    if manifest.get("command") == "reproduce":
+        raise InputError(f"{folder} is from reproduce, which keeps no sweep's rows. Open its report.html.")
+    journal = Journal()
+    try:
+        with (folder / JOURNAL).open("rb") as file:
+            _tell_of_other_versions(journal.read(file))
+    except OSError as error:
+        raise InputError(f"{folder / JOURNAL}: cannot read it ({error.strerror}). Run the sweep.") from None
+    try:
+        measured = _stored_points(journal, manifest)
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{folder / MANIFEST} is damaged. Run the sweep into a new folder.") from None
+    if not measured:
+        raise InputError(f"{folder} has no finished drop. Run the sweep again.")
+    return measured
+
+
+def _stored_points(journal: Journal, manifest: Mapping[str, Any]) -> list[Measured]:
+    schemes, drops = manifest.get("schemes") or list(journal.latest_code), dict[str, list[int]]()
+    for (point, drop), rows in journal.finished.items():
+        if all(name in rows and rows[name].get("code") == journal.latest_code[name] for name in schemes):
+            drops.setdefault(point, []).append(drop)
+    if "vary" in manifest:
+        places = grid(dict(manifest["vary"]))
+    else:  # robustness, whose folder may gain points
+        places = sorted(map(json.loads, drops), key=lambda changes: list(changes.values()))
+    measured = []
+    for changes in places:
+        if kept := sorted(drops.get(point := point_name(changes), ())):
+            stored = {name: [journal.finished[point, drop][name] for drop in kept] for name in schemes}
+            measured.append(Measured(changes, kept, stored))
+    if measured and (absent := len(places) - len(measured)):
+        say(f"{absent:,} of {len(places):,} points are impossible or unfinished, and are left out.")
+    return measured
 
 
 def _tell_of_other_versions(schemes_by_version: Mapping[str, set[str]]) -> None:

@@ -1,5 +1,6 @@
 """Monte Carlo over a list of points: what `compare`, `sweep` and `reproduce` all run."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
@@ -12,11 +13,12 @@ from orchestrator.input import ImpossibleGeometryError, Scenario
 from orchestrator.play.schemes import bounded_by
 from orchestrator.studies.journal import Journal, point_name
 from orchestrator.studies.measure import Task, measure
-from orchestrator.studies.metrics import IMPOSSIBLE, Row
-from orchestrator.studies.notices import check_files, say, warn_of_central
+from orchestrator.studies.metrics import IMPOSSIBLE, Measured, Row
+from orchestrator.studies.notices import say
 from orchestrator.studies.own_code.fingerprint import RULE
 from orchestrator.studies.own_code.schemes import OwnFunction, OwnScheme
 from orchestrator.studies.workers import Workers, in_parallel
+from orchestrator.world.cell import Cell
 from orchestrator.world.held_cell import HeldCell, cell_of
 
 Changes = Mapping[str, object]
@@ -50,7 +52,7 @@ class Study:
                 self.scenarios[name] = scenario_at(changes)
             except ImpossibleGeometryError as error:
                 self.impossible[name] = str(error).rpartition(": ")[2]  # without the file's path
-        check_files(self.scenarios.values(), partial(cell_of, held))
+        _check_files(self.scenarios.values(), partial(cell_of, held))
 
     def run(self, workers: Workers, journal: Journal | None = None, traces: bool = False) -> None:
         """Measure whatever the journal lacks."""
@@ -59,7 +61,7 @@ class Study:
         tasks, workers = self._missing(traces), self._able(workers)
         if self.journal.finished and tasks:
             say(f"Resuming: {len(self.journal.finished):,} drops kept, {len(tasks):,} to do.")
-        warn_of_central(task.scenario for task in tasks if "central" in task.schemes)
+        _warn_of_central(task.scenario for task in tasks if "central" in task.schemes)
         try:
             with closing(in_parallel(measure, tasks, workers)) as finished:
                 for task, rows in finished:
@@ -86,6 +88,12 @@ class Study:
         if name in self.impossible:
             return [{"status": IMPOSSIBLE, "note": self.impossible[name]} for _ in point.drops]
         return [self.journal.finished[name, drop][scheme] for drop in point.drops]
+
+    def measured(self) -> list[Measured]:
+        return [
+            Measured(point.changes, point.drops, {name: self.rows(point, name) for name in point.schemes})
+            for point in self.points
+        ]
 
     def _mark(self, scheme: str) -> Row:
         """What a row holds of the user's code that made it."""
@@ -165,3 +173,24 @@ def tell_of_own_drops(
 
 def _is_drawn(scenario: Scenario, held: HeldCell | None) -> bool:
     return scenario.is_random and not held
+
+
+def _check_files(scenarios: Iterable[Scenario], cell_of: Callable[[Scenario], Cell]) -> None:
+    """Read each distinct cell of the user's now, so that a later point cannot stop a study under way.
+
+    Of those that differ only in their duration, the longest asks the most of a series.
+    """
+    own = sorted((each for each in scenarios if not each.is_random), key=lambda each: each.time.duration_ms)
+    distinct = {(each.channel, each.radio.resource_blocks, each.time.step_ms): each for each in own}
+    for warning in dict.fromkeys(text for each in distinct.values() for text in cell_of(each).warnings):
+        say(f"Warning: {warning}")
+
+
+def _warn_of_central(scenarios: Iterable[Scenario]) -> None:
+    """Of those that it is about to run in."""
+    rounds = (math.ceil(each.time.duration_ms / each.time.period_ms) for each in scenarios)
+    if (most := max(rounds, default=0)) > 1:
+        say(
+            f"central solves every round, so a drop costs up to {most:,} snapshots. "
+            "A longer time.period_ms makes fewer rounds."
+        )

@@ -11,9 +11,9 @@ from orchestrator.input import ImpossibleGeometryError, Scenario
 from orchestrator.input.scenario.job import Job
 from orchestrator.input.scenario.load import Overrides, by_key
 from orchestrator.studies.grid import grid
-from orchestrator.studies.intervals import summarise
+from orchestrator.studies.intervals import check_reference
 from orchestrator.studies.journal import deciding_settings
-from orchestrator.studies.metrics import Row
+from orchestrator.studies.metrics import USUAL_METRICS
 from orchestrator.studies.own_code.schemes import OwnScheme
 from orchestrator.studies.study import Changes, Point, Study, drops_for, tell_of_own_drops
 from orchestrator.world.held_cell import Source, held_in, job_of
@@ -21,7 +21,6 @@ from orchestrator.world.held_cell import Source, held_in, job_of
 USUAL_DROPS = 20
 USUAL_SCHEMES = ("paper", "joint", "direct")
 USUAL_SCHEMES_IN_TIME = ("paper", "joint", "online")
-USUAL_PLOTS = ("sum_rate_bps", "floors_met_share", "d2d_rate_bps")
 MOST_TASKS = 1_000_000
 
 
@@ -33,8 +32,9 @@ class Sweep:
     scenario: Source = None
     settings: Overrides = ()
     seed: int | None = None
-    plots: Sequence[str] = USUAL_PLOTS
+    plots: Sequence[str] = USUAL_METRICS
     own: Mapping[str, OwnScheme] = field(default_factory=dict)
+    against: str | None = None  # checked before any work
 
 
 def plan_study(sweep: Sweep) -> Study:
@@ -46,6 +46,8 @@ def plan_study(sweep: Sweep) -> Study:
     study = Study(partial(_scenario_at, sweep), first.seed, bare, sweep.own, held)
     in_time = any(scenario.in_time for scenario in study.scenarios.values())
     schemes = sweep.schemes or (USUAL_SCHEMES_IN_TIME if in_time else USUAL_SCHEMES)
+    if sweep.against is not None:
+        check_reference(sweep.against, schemes)
     drops = [drops_for(study.scenario(at) or first.scenario, held, sweep.drops, USUAL_DROPS) for at in places]
     if len(places) * (most := max(each.stop - each.start for each in drops)) > MOST_TASKS:
         raise InputError(f"{len(places):,} points of {most:,} drops pass {MOST_TASKS:,}. Use fewer.")
@@ -91,15 +93,3 @@ def identity_of(sweep: Sweep, study: Study) -> dict[str, Any]:
         "gains_sha256": [checksum(path) for path in gains if path] + held,
         "settings": deciding_settings(first, schemes),
     }
-
-
-def tables_of(study: Study) -> tuple[list[Row], list[Row]]:
-    drops: list[Row] = []
-    summary: list[Row] = []
-    for point in study.points:
-        by_scheme = {scheme: study.rows(point, scheme) for scheme in point.schemes}
-        summary += [{**point.changes, **line} for line in summarise(by_scheme)]
-        for scheme, rows in by_scheme.items():
-            numbered = zip(point.drops, rows, strict=True)
-            drops += [{**point.changes, "scheme": scheme, "drop": k, **row} for k, row in numbered]
-    return drops, summary

@@ -1,39 +1,42 @@
 """Rows as CSV, and summaries as tables for the terminal."""
 
 import math
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from itertools import takewhile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from orchestrator.files import csv_text
-from orchestrator.studies.metrics import IMPOSSIBLE, METRICS, Row
+from orchestrator.files import csv_lines
+from orchestrator.studies.intervals import basis_of
+from orchestrator.studies.metrics import IMPOSSIBLE, METRICS, Row, as_typed, metrics_in, varied_keys
+from orchestrator.studies.notices import is_unfair, notes
 
 _UNLIMITED_COLUMNS = 10_000
-_MOST_SWEEP_ROWS = 60
+_ROWS_AT_A_TIME = 1000
 
 
-def rows_csv(rows: Sequence[Row], columns: Sequence[str] | None = None) -> str:
-    columns = columns or list(rows[0])
-    return csv_text(columns, ([as_typed(row.get(name)) for name in columns] for row in rows))
+def rows_csv(rows: Sequence[Row]) -> str:
+    return "".join(csv_pieces(rows, list(rows[0])))
 
 
-def as_typed(value: object) -> object:
-    """A setting's value as a scenario file spells it."""
-    return str(value).lower() if isinstance(value, bool) else value
+def csv_pieces(rows: Iterable[Row], columns: Sequence[str]) -> Iterator[str]:
+    """A few rows at a time, so that a large table is never whole in memory."""
+    lines = ([as_typed(row.get(name)) for name in columns] for row in rows)
+    yield csv_lines([columns])
+    while piece := csv_lines(islice(lines, _ROWS_AT_A_TIME)):
+        yield piece
 
 
 def print_comparison(summary: Sequence[Row], heading: str) -> None:
     """A column for each scheme. Where it is narrow, intervals go under their means, and then it splits."""
-    console = _console()
+    console, metrics = _console(), metrics_in(summary) or ["sum_rate_bps"]
     unlimited = console.options.update_width(_UNLIMITED_COLUMNS)
     for count, gap in ((1, " "), *((count, "\n") for count in range(1, len(summary) + 1))):
         size = math.ceil(len(summary) / count)
-        tables = [_comparison(summary[at : at + size], gap) for at in range(0, len(summary), size)]
+        tables = [_comparison(summary[at : at + size], metrics, gap) for at in range(0, len(summary), size)]
         if all(console.measure(table, options=unlimited).maximum <= console.width for table in tables):
             break
     console.print(heading, soft_wrap=True)
@@ -42,19 +45,23 @@ def print_comparison(summary: Sequence[Row], heading: str) -> None:
     _print_notes(summary)
 
 
-def _comparison(summary: Sequence[Row], gap: str) -> Table:
+def _comparison(summary: Sequence[Row], metrics: Sequence[str], gap: str) -> Table:
     table = _table([""], [line["scheme"].replace("-", f"-{gap.strip(' ')}", 1) for line in summary])
-    for name, metric in METRICS.items():
-        table.add_row(metric.label, *(estimate_text(line, name, gap) for line in summary))
+    for name in metrics:
+        table.add_row(METRICS[name].label, *(estimate_text(line, name, gap) for line in summary))
     return table
 
 
-def print_sweep(summary: Sequence[Row], keys: Sequence[str], metrics: Sequence[str]) -> None:
-    if len(summary) <= _MOST_SWEEP_ROWS:
+def print_sweep(summary: Sequence[Row], metrics: Sequence[str], most_rows: float = math.inf) -> None:
+    """The notes come however long the table is. The cap outage is added where it makes the rest unfair."""
+    keys = varied_keys(summary)
+    metrics = list(dict.fromkeys([*metrics, *["cap_outage_share"] * any(map(is_unfair, summary))]))
+    if len(summary) <= most_rows:
         table = _table([*keys, "scheme"], [METRICS[name].label for name in metrics])
         for line in summary:
             place = [str(as_typed(line[key])) for key in keys]
             table.add_row(*place, line["scheme"], *(estimate_text(line, name) for name in metrics))
+        _console().print(f"{basis_of(summary)}.", soft_wrap=True)
         _console().print(table)
     _print_notes(summary)
 
@@ -73,27 +80,6 @@ def print_score(document: Mapping[str, Any]) -> None:
     broken = [f"Broken constraint: {text}." for text in document["violations"]]
     for line in (totals, *(broken or ["No constraint is broken."])):
         console.print(line, soft_wrap=True)
-
-
-def varied_keys(summary: Sequence[Row]) -> list[str]:
-    """They come before the scheme."""
-    return list(takewhile("scheme".__ne__, summary[0]))
-
-
-def notes(summary: Sequence[Row]) -> list[str]:
-    """Each scheme's first note of each kind, with its point unless it holds at all."""
-    by_kind: dict[tuple[str, str], list[Row]] = {}
-    for line in summary:
-        if line["note"] and not line["note"].startswith(IMPOSSIBLE):
-            by_kind.setdefault((line["scheme"], line["note"].partition(" ")[0]), []).append(line)
-    points, texts = Counter(line["scheme"] for line in summary), []
-    for (scheme, _), lines in by_kind.items():
-        place = ""
-        if sum(line["note"] == lines[0]["note"] for line in lines) < points[scheme]:
-            place = " at " + ", ".join(f"{key} = {as_typed(lines[0][key])}" for key in varied_keys(summary))
-            place += f" (the first of {len(lines):,} such points)" if len(lines) > 1 else ""
-        texts.append(f"{scheme}{place}: {lines[0]['note']}")
-    return texts
 
 
 def _print_notes(summary: Sequence[Row]) -> None:
@@ -117,9 +103,9 @@ def _table(left: Sequence[str], right: Sequence[str]) -> Table:
 
 def estimate_text(line: Row, name: str, gap: str = " ") -> str:
     if not line["drops"]:
-        return IMPOSSIBLE if line["note"].startswith(IMPOSSIBLE) else "n/a"
+        return IMPOSSIBLE if str(line["note"]).startswith(IMPOSSIBLE) else "n/a"
     _, scale, decimals = METRICS[name]
     numbers = [number for number in (line[name], line[f"{name}_ci95"]) if number is not None]
-    if numbers and 0 < numbers[0] * scale < 10**-decimals:  # small is not zero
+    if numbers and 0 < abs(numbers[0]) * scale < 10**-decimals:  # small is not zero
         return f"{gap}± ".join(f"{number * scale:.1g}" for number in numbers)
     return f"{gap}± ".join(f"{number * scale:,.{decimals}f}" for number in numbers) or "-"

@@ -1,9 +1,11 @@
 import matplotlib as mpl
 import numpy as np
 
+from agents.algorithms.catalog import BUILT_IN
+from orchestrator.pictures.curves import scheme_look
 from orchestrator.pictures.paper_figures import gain_grids
 from orchestrator.pictures.study_plots import sweep_plot
-from orchestrator.pictures.style import look, rendered
+from orchestrator.pictures.style import rendered
 from orchestrator.studies.reproduction.plan import REFERENCES, RUNS
 
 
@@ -18,7 +20,7 @@ def test_an_impossible_point_is_a_gap_and_a_word():
     np.testing.assert_array_equal(axes.lines[0].get_xydata(), [[10, 1], [20, 2], [30, np.nan]])
     assert [(text.get_text(), text.get_position()[0]) for text in axes.texts] == [("impossible", 30)]
     assert axes.get_xlim()[1] > 30
-    assert (axes.get_xlabel(), axes.get_ylabel()) == ("a.b_m (m)", "Sum rate (Mbit/s)")
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("A b (m)", "Sum rate (Mbit/s)")
 
 
 def test_words_stay_words_whatever_the_users_matplotlibrc():
@@ -45,6 +47,13 @@ def test_a_grid_tells_a_zero_reference_from_an_impossible_point():
     assert len(figure.legends[0].texts) == 2
 
 
-def test_no_two_schemes_look_alike():
-    schemes = ["paper", "joint", "direct", *(f"mine-{index}" for index in range(12))]
-    assert len({tuple(look(scheme, schemes).values()) for scheme in schemes}) == len(schemes)
+def test_no_two_schemes_look_alike_in_grey_and_the_users_stand_out():
+    ours = {*BUILT_IN, "round-robin", "pf", "max-weight", "wmmse", "fplinq", "oracle", "central", "direct"}
+    ours |= {"paper-max-rate", "paper-target-rate", "bound", "bound-joint"}
+    own = [f"mine-{index}" for index in range(12)]
+    summary = [{"scheme": scheme, "note": None} for scheme in (*sorted(ours), *own)]
+    looks = {row["scheme"]: scheme_look(row["scheme"], summary) for row in summary}
+    in_grey = {(look["marker"], look["linestyle"], look["linewidth"]) for look in looks.values()}
+    assert len(in_grey) == len(looks)
+    assert len({looks[scheme]["marker"] for scheme in ours}) == len(ours)
+    assert min(looks[name]["linewidth"] for name in own) > max(looks[name]["linewidth"] for name in ours)

@@ -117,6 +117,14 @@ def test_a_sweep_that_stopped_before_its_first_drop_claims_nothing(tmp_path):
     assert json.loads((tmp_path / "sweep.json").read_text())["seed"] == 0
 
 
+def test_a_users_own_flows_csv_in_an_old_folder_stays(tmp_path, capsys):
+    out = Path(shutil.copytree(Path(__file__).parent / "format_1", tmp_path / "out"))
+    (out / "flows.csv").write_text("mine")
+    sweep_here(out)
+    assert (out / "flows.csv").read_text() == "mine"
+    assert "flows.csv is not this sweep's" in capsys.readouterr().err
+
+
 def test_gains_count_by_their_content_and_a_failed_start_claims_nothing(tmp_path):
     path = orchestrator.drop(out=tmp_path / "cell", settings=dict(setting.split("=") for setting in SETTINGS))
     gains = (tmp_path / "cell/gains.csv").read_text()
