@@ -11,10 +11,10 @@ from orchestrator.commands.sweep import run_sweep, stored_rows
 from orchestrator.errors import InputError
 from orchestrator.input.complaints import shown
 from orchestrator.pictures.rows import Rows
-from orchestrator.studies.choice import Choice, parse_schemes
 from orchestrator.studies.compare import compare as compared
 from orchestrator.studies.grid import checked_vary
 from orchestrator.studies.notices import warn_of
+from orchestrator.studies.schemes import Choice, parse_schemes
 from orchestrator.studies.sweep import Sweep
 from orchestrator.studies.workers import workers_for
 from orchestrator.world.held_cell import held_in, job_of

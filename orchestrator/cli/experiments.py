@@ -55,9 +55,9 @@ def compare(
 ) -> None:
     """Put every algorithm and baseline in one table, on the same drops."""
     from orchestrator.input.scenario.job import load_job
-    from orchestrator.studies.choice import parse_schemes
     from orchestrator.studies.compare import compare as compared
     from orchestrator.studies.notices import warn_of
+    from orchestrator.studies.schemes import parse_schemes
     from orchestrator.studies.tables import print_comparison, rows_csv
     from orchestrator.studies.workers import workers_for
 
@@ -113,9 +113,9 @@ def sweep(
 ) -> None:
     """Measure schemes over a grid of settings. Run it again to resume, or to add drops."""
     from orchestrator.commands.sweep import FILES, run_sweep
-    from orchestrator.studies.choice import parse_schemes
     from orchestrator.studies.grid import parse_vary
     from orchestrator.studies.metrics import USUAL_METRICS
+    from orchestrator.studies.schemes import parse_schemes
     from orchestrator.studies.sweep import Sweep
     from orchestrator.studies.tables import print_sweep
     from orchestrator.studies.workers import workers_for
@@ -211,8 +211,8 @@ def robustness(
 ) -> None:
     """Draw rate and floors against speed and against CSI error. Run it again to resume, or to add drops."""
     from orchestrator.commands.sweep import ROBUSTNESS_FILES, run_robustness
-    from orchestrator.studies.choice import parse_schemes
     from orchestrator.studies.robustness import FULL, METRICS, QUICK
+    from orchestrator.studies.schemes import parse_schemes
     from orchestrator.studies.sweep import Sweep
     from orchestrator.studies.tables import print_sweep
     from orchestrator.studies.workers import workers_for

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 
 from agents.radio import Floats
 from orchestrator.pictures.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, short
+from orchestrator.play.schemes import bounded_by
 from orchestrator.studies.metrics import Row
 from orchestrator.studies.notices import is_broken, is_unfair
-from orchestrator.play.schemes import bounded_by
 
 DASHES = ("-", "--", "-.", ":")
 _LONG, _SHORT, _DOTS = (0, (7, 2)), (0, (3, 1.5)), (0, (1, 1.3))
@@ -85,7 +85,7 @@ def scheme_look(scheme: str, summary: Sequence[Row]) -> dict[str, Any]:
     return line | {"color": colour, "marker": marker, "linestyle": dashes, "label": label}
 
 
-def is_users(scheme: str) -> bool:
+def is_own(scheme: str) -> bool:
     return scheme not in _OURS and not bounded_by(scheme)
 
 

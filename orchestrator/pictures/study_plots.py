@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from agents.radio import Floats
 from orchestrator.input import Scenario
 from orchestrator.pictures.canvas import ShownFigure
-from orchestrator.pictures.curves import curve, distinct, is_users, mark_missing, numbers, scheme_look, where
+from orchestrator.pictures.curves import curve, distinct, is_own, mark_missing, numbers, scheme_look, where
 from orchestrator.pictures.style import BLACK, GREY, legend_below, log_axis, panels, short, styled
 from orchestrator.studies import robustness
 from orchestrator.studies.flows import Cdf
@@ -107,8 +107,7 @@ def comparison_plot(summary: Sequence[Row], metrics: Sequence[str]) -> Figure:
     line_of_axes = figure.subplots(1, len(metrics), sharey=True, squeeze=False)[0]
     places, is_difference = range(len(summary)), "against" in summary[0]
     colours = [
-        (look["color"], 1 if is_users(row["scheme"]) else 0.4)
-        for look, row in zip(looks, summary, strict=True)
+        (look["color"], 1 if is_own(row["scheme"]) else 0.4) for look, row in zip(looks, summary, strict=True)
     ]
     for metric, axes in zip(metrics, line_of_axes, strict=True):
         scale = METRICS[metric].scale

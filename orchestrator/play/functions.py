@@ -33,7 +33,7 @@ class Function(Central):
         super().__init__(world, name, self._call, stated(function, "latency_ms", name))
         self._function, self._place = function, place
         self._snapshot, self._seed, self._drop = as_snapshot(world.scenario), world.seed, world.drop
-        self._generators = _GlobalGenerators(world.seed, world.drop)
+        self._generators = GlobalGenerators(world.seed, world.drop)
 
     def _call(self, view: View) -> Allocation:
         cell = user_cell(HeldCell(view.cell, self._snapshot, self._seed, self._drop, is_arrays=True), view)
@@ -62,7 +62,7 @@ def stated(function: object, attribute: str, name: str) -> float | None:
     return None if value is None else float(value)
 
 
-class _GlobalGenerators:
+class GlobalGenerators:
     """numpy's and Python's, seeded for one drop. The calling program gets its own back after each call."""
 
     def __init__(self, seed: int, drop: int) -> None:

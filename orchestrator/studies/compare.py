@@ -7,7 +7,7 @@ from typing import Any
 from orchestrator.input.scenario.job import Job
 from orchestrator.studies.intervals import basis_of, check_reference, differences, summarise
 from orchestrator.studies.metrics import Measured, Row
-from orchestrator.studies.own_code.schemes import OwnScheme
+from orchestrator.studies.own_code import OwnScheme
 from orchestrator.studies.schemes import algorithms_behind, every_scheme
 from orchestrator.studies.study import Point, Study, drops_for, tell_of_own_drops
 from orchestrator.studies.workers import Workers

@@ -1,24 +1,29 @@
 """A scheme's row for one drop, in plain Python numbers. metrics.py names the columns."""
 
 import math
+from collections import Counter
+
+import numpy as np
 
 from agents.radio import Bools, Floats
 from orchestrator.play.result import Result
 from orchestrator.results.summary import traffic_totals
+from orchestrator.studies.flows import packed_flows
 from orchestrator.studies.metrics import BROKEN, Row
 from orchestrator.world.cell import Cell
+
+_DELAY_PARTS = 200
 
 
 def result_row(result: Result) -> Row:
     """A "warning" holds for the whole study, and a "note" for this scheme."""
     row: Row = _agents_row(result) if result.agents else {"status": "solved"}
-    row |= rates_row(result.cell, result.rate_bps, result.floor_met)
+    row |= rates_row(result.cell, result.rate_bps, result.floor_met, _flow_figures(result), _delays(result))
     row["ue_power_w"], row["relay_power_w"] = result.mean_ue_power_w, result.mean_relay_power_w
     row["cap_outage_share"] = result.cap_outage_share
     row["signalling_ms"] = result.signalling_ms
-    row["d2d_delays_s"] = [
-        s if math.isfinite(s) else None for s in result.delay_s[result.cell.is_d2d].tolist()
-    ]
+    row["delay_p95_ms"] = _finite(result.delays.quantiles_ms([0.95]))[0] if result.delays else None
+    row["d2d_delays_s"] = _finite(result.delay_s[result.cell.is_d2d])
     notes = [f"{BROKEN} on drop {result.drop}: {text}." for text in result.violations[:1]]
     for warning in result.warnings[len(result.cell.warnings) :]:
         if result.history and result.history.spans:
@@ -38,8 +43,19 @@ def _agents_row(result: Result) -> Row:
     }
 
 
-def rates_row(cell: Cell, rate_bps: Floats, met: Bools) -> Row:
+def rates_row(
+    cell: Cell, rate_bps: Floats, met: Bools, more: Row | None = None, delays: Row | None = None
+) -> Row:
+    """`more` has further columns for the flows."""
     is_d2d = cell.is_d2d
+    columns = {
+        "flow": [flow.id for flow in cell.flows],
+        "relay": [cell.relays[relay] for relay in cell.relay_of],
+        "is_d2d": is_d2d.tolist(),
+        "required_bps": cell.required_bps.tolist(),
+        "rate_bps": rate_bps.tolist(),
+        "floor_met": met.tolist(),
+    }
     return {
         "sum_rate_bps": float(rate_bps.sum()),
         "floors_met_share": float(met.mean()),
@@ -47,7 +63,37 @@ def rates_row(cell: Cell, rate_bps: Floats, met: Bools) -> Row:
         "mean_rate_bps": float(rate_bps.mean()),
         "d2d_rate_bps": float(rate_bps[is_d2d].mean()) if is_d2d.any() else None,
         "jain_fairness": jain_fairness(rate_bps),
+        "rate_p5_bps": float(np.percentile(rate_bps, 5)),
+        "flows": packed_flows(columns | (more or {}), delays),
     }
+
+
+def _flow_figures(result: Result) -> Row:
+    figures = {"delay_ms": 1000 * result.delay_s, "on_time_share": result.on_time_share}
+    if result.delays:
+        by_flow = [
+            result.delays.quantiles_ms([0.5, 0.95, 0.99], flow) for flow in range(len(result.rate_bps))
+        ]
+        figures |= dict(
+            zip(("delay_p50_ms", "delay_p95_ms", "delay_p99_ms"), np.transpose(by_flow), strict=True)
+        )
+    return {name: _finite(values) for name, values in figures.items() if values is not None}
+
+
+def _delays(result: Result) -> Row | None:
+    """The distribution over all the cell's traffic, as equal parts of what came on time, and the rest."""
+    if not result.delays or result.on_time_share is None:
+        return None
+    due_bps = result.required_bps * ~np.isnan(result.on_time_share)
+    on_time = float(np.nansum(due_bps * result.on_time_share) / due_bps.sum()) if due_bps.any() else 1.0
+    delays_ms = result.delays.quantiles_ms(((np.arange(_DELAY_PARTS) + 0.5) / _DELAY_PARTS).tolist())
+    parts = Counter(float(f"{delay_ms:.3g}") for delay_ms in delays_ms if not np.isnan(delay_ms))
+    counts = [round(on_time * count, 3) for count in parts.values()]
+    return {"of": "bits", "ms": list(parts), "counts": counts, "dropped": (1 - on_time) * _DELAY_PARTS}
+
+
+def _finite(values: Floats) -> list[float | None]:
+    return [value if math.isfinite(value) else None for value in values.tolist()]
 
 
 def jain_fairness(rate_bps: Floats) -> float | None:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from orchestrator.errors import InputError
 from orchestrator.input.complaints import shown, suggestion
+from orchestrator.play.schemes import bounded_by
 from orchestrator.studies.metrics import (
     BROKEN,
     IMPOSSIBLE,
@@ -18,7 +19,6 @@ from orchestrator.studies.metrics import (
     Row,
 )
 from orchestrator.studies.notices import far_above, with_fairness
-from orchestrator.play.schemes import bounded_by
 
 
 class Estimate(NamedTuple):

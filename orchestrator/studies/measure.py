@@ -7,12 +7,13 @@ from orchestrator.errors import InputError
 from orchestrator.input import Scenario
 from orchestrator.input.scenario.job import Job
 from orchestrator.play.baselines import Direct
+from orchestrator.play.functions import GlobalGenerators
 from orchestrator.play.loop import play, uninterrupted
 from orchestrator.play.result import Result
 from orchestrator.play.schemes import bounded_by, decider_for, place_of, under_power_rule
 from orchestrator.studies.drop_row import rates_row, result_row
 from orchestrator.studies.metrics import NOT_APPLICABLE, Row
-from orchestrator.studies.own_code.schemes import OwnAlgorithm, OwnFunction, OwnScheme
+from orchestrator.studies.own_code import OwnAlgorithm, OwnFunction, OwnScheme
 from orchestrator.studies.schemes import why_not
 from orchestrator.world.cell import Allocation, Cell
 from orchestrator.world.held_cell import HeldCell, cell_of
@@ -29,7 +30,7 @@ class Task:
     seed: int
     drop: int
     schemes: tuple[str, ...]
-    traces: bool = False  # also keep the rate by iteration and each pair's delay
+    traces: bool = False  # keep the rate by iteration and each pair's delay, in place of the flows
     own: Mapping[str, OwnScheme] = field(default_factory=dict)
     held: HeldCell | None = None  # in place of the drop's own cell
 
@@ -45,8 +46,9 @@ def measure(task: Task) -> dict[str, Row]:
             own.load(name)
     trial = task.trial()
     rows = {scheme: trial.row(scheme) for scheme in task.schemes}
+    unwanted = ("flows",) if task.traces else _TRACES
     return {
-        scheme: {name: value for name, value in row.items() if task.traces or name not in _TRACES}
+        scheme: {name: value for name, value in row.items() if name not in unwanted}
         for scheme, row in rows.items()
     }
 
@@ -105,7 +107,8 @@ class Trial:
         except InputError as error:  # such as a gains file without the UE-UE links that it needs
             raise _NotApplicableError(error) from None
         try:
-            return uninterrupted(play(world, decider))
+            with GlobalGenerators(task.seed, task.drop).in_place():  # a user's agents may draw from them
+                return uninterrupted(play(world, decider))
         except Exception as error:
             if not job.function:  # whose message says so itself
                 error.add_note(f"It came from {place_of(job, point)}.")

@@ -1,11 +1,17 @@
-"""The names of the schemes that an experiment can measure."""
+"""Which schemes a study measures: from what a user lists to their names, and to the code of their own."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 from agents.algorithms import own_code
 from agents.algorithms.catalog import algorithm_names
+from agents.algorithms.own_code import is_reference
+from agents.round.algorithm import Algorithm
+from orchestrator.errors import InputError
 from orchestrator.input import Scenario
-from orchestrator.play.schemes import POWER_RULES, bounded_by
+from orchestrator.input.complaints import shown, suggestion
+from orchestrator.play.schemes import POWER_RULES, bounded_by, free_name, known_schemes
+from orchestrator.studies.own_code import OwnScheme, from_function, from_reference
 
 BUILT_FOR_TIME = ("online", "split", "gathered")
 
@@ -36,3 +42,32 @@ def algorithms_behind(schemes: Sequence[str]) -> list[str]:
     """The algorithms whose settings these schemes read."""
     names = {bounded_by(scheme) or scheme for scheme in schemes}
     return sorted({"paper", *names.intersection([*algorithm_names(), *own_code.allowed])})
+
+
+@dataclass(frozen=True)
+class Choice:
+    names: tuple[str, ...] = ()  # none leaves the choice to the study
+    own: Mapping[str, OwnScheme] = field(default_factory=dict)
+
+
+def parse_schemes(given: Iterable[object]) -> Choice:
+    """Functions, and texts like `a,b`. Only for what a command line or a Python call gives: it runs code."""
+    names: list[str] = []
+    own: dict[str, OwnScheme] = {}
+    for entry in given:
+        if isinstance(entry, str):
+            names += [name.strip() for name in entry.split(",")]
+        elif callable(entry):
+            names.append(name := free_name(entry, own))
+            own[name] = from_function(entry, name)
+        else:
+            what = "an Algorithm" if isinstance(entry, Algorithm) else shown(entry)
+            raise InputError(f"A scheme is {what}. Give a name, a function, or file.py:attribute as text.")
+    for name in names:
+        if is_reference(base := bounded_by(name) or name) and base not in own:
+            own[base] = from_reference(base)
+    known = known_schemes(own)
+    for name in names:
+        if name not in known:
+            raise InputError(f"--schemes: there is no scheme {shown(name)}. {suggestion(name, known)}")
+    return Choice(tuple(dict.fromkeys(names)), own)

@@ -11,12 +11,12 @@ from pathlib import Path
 from orchestrator.errors import InputError, SwarmError
 from orchestrator.input import ImpossibleGeometryError, Scenario
 from orchestrator.play.schemes import bounded_by
+from orchestrator.studies.fingerprint import RULE
 from orchestrator.studies.journal import Journal, point_name
 from orchestrator.studies.measure import Task, measure
 from orchestrator.studies.metrics import IMPOSSIBLE, Measured, Row
 from orchestrator.studies.notices import say
-from orchestrator.studies.own_code.fingerprint import RULE
-from orchestrator.studies.own_code.schemes import OwnFunction, OwnScheme
+from orchestrator.studies.own_code import OwnFunction, OwnScheme
 from orchestrator.studies.workers import Workers, in_parallel
 from orchestrator.world.cell import Cell
 from orchestrator.world.held_cell import HeldCell, cell_of

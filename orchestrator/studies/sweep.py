@@ -14,7 +14,7 @@ from orchestrator.studies.grid import grid
 from orchestrator.studies.intervals import check_reference
 from orchestrator.studies.journal import deciding_settings
 from orchestrator.studies.metrics import USUAL_METRICS
-from orchestrator.studies.own_code.schemes import OwnScheme
+from orchestrator.studies.own_code import OwnScheme
 from orchestrator.studies.study import Changes, Point, Study, drops_for, tell_of_own_drops
 from orchestrator.world.held_cell import Source, held_in, job_of
 

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 from orchestrator.input import load_scenario
 from orchestrator.input.settings import PropagationSettings
 from orchestrator.studies.metrics import Row
-from orchestrator.studies.reproduction.mode_choice import choice_key
 from orchestrator.studies.study import Point
 
 PAPERS = ("paper", "paper-max-rate")
@@ -96,6 +95,10 @@ ALL_RUNS = (*REPAIRED_RUNS, *(run._replace(form=PRINTED) for run in PAPER_RUNS))
 # For the figures. Spare RBs are there only on assumed interference, and eq. 38 makes no use of them.
 RUNS = (*REPAIRED_RUNS, Run("paper-max-rate", ASSUMED, PRINTED))
 REFERENCES = tuple(Reference(*case) for case in product(DIRECT_RULES, PATH_LOSSES))
+
+
+def _choice_key(may_go_direct: bool, duration_ms: int) -> str:
+    return f"choice:{'direct' if may_go_direct else 'relayed'}:{duration_ms}"
 
 
 def keys(*groups: Iterable[Run | Reference]) -> tuple[str, ...]:
@@ -189,7 +192,7 @@ class Plan:
 
     def for_choice(self) -> dict[int, Point]:
         """By the distance: relayed only, and then free to go direct."""
-        schemes = [choice_key(may_go_direct, self.choice_ms) for may_go_direct in (False, True)]
+        schemes = [_choice_key(may_go_direct, self.choice_ms) for may_go_direct in (False, True)]
         drops = range(self.choice_drops)
         return {apart: _point(schemes, drops, d2d_distance_m=apart) for apart in self.distances_m}
 

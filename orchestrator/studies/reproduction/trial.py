@@ -3,10 +3,15 @@
 import dataclasses
 from functools import cached_property
 
+import numpy as np
+
 from orchestrator.input import changed
+from orchestrator.play.agents import Agents
+from orchestrator.play.briefing import Briefing
+from orchestrator.play.inprocess import InProcess
+from orchestrator.play.loop import play, uninterrupted
 from orchestrator.studies.measure import Task, Trial
 from orchestrator.studies.metrics import Row
-from orchestrator.studies.reproduction.mode_choice import choice_row
 from orchestrator.studies.reproduction.plan import (
     AS_PRINTED,
     AS_PRINTED_ON_FROZEN,
@@ -17,6 +22,10 @@ from orchestrator.studies.reproduction.plan import (
 from orchestrator.studies.reproduction.theorems import comparisons, frozen, signalling, theorem_row
 from orchestrator.studies.study import Study
 from orchestrator.world.build import build_cell
+from orchestrator.world.rounds import Hold
+from orchestrator.world.world import World
+
+_CHOICE_CSI_ERROR_DB = 1
 
 
 class PaperStudy(Study):
@@ -33,7 +42,7 @@ class _PaperTrial(Trial):
     as_printed = AS_PRINTED
 
     def row(self, scheme: str) -> Row:
-        """The names are those of readings.py and mode_choice.py. Any other is an ordinary scheme's."""
+        """The names are those of plan.py. Any other is an ordinary scheme's."""
         kind, _, rest = scheme.partition(":")
         if kind == ASSUMED:
             return self._on_noise.row(rest)
@@ -46,7 +55,7 @@ class _PaperTrial(Trial):
         if kind == "comparisons":
             return comparisons(self.cell, self.result("paper").allocation)
         if kind == "choice":
-            return choice_row(self.task, *rest.split(":"))
+            return _choice_row(self.task, *rest.split(":"))
         if kind == "theorems":
             return theorem_row(self.task, self.cell, self.result("paper").allocation)
         return super().row(scheme)
@@ -67,3 +76,25 @@ class _PaperTrial(Trial):
         settings = {"direct.rules": rules, "direct.power_dbm": float(power_dbm), **PATH_LOSSES[path_loss]}
         scenario = changed(self.scenario, settings)
         return self.direct(build_cell(scenario, self.task.seed, self.task.drop), scenario)
+
+
+def _choice_row(task: Task, mode: str, duration_ms: str) -> Row:
+    """Beyond the paper: `online` at walking pace, where each pair may choose direct or relayed on each RB."""
+    settings = {"time.duration_ms": int(duration_ms), "signalling.csi_error_db": _CHOICE_CSI_ERROR_DB}
+    scenario = changed(task.scenario, settings | {"online.direct": mode == "direct"})
+    world = World(build_cell(scenario, task.seed, task.drop), scenario, task.seed, task.drop)
+    grants = {"of pairs": 0, "direct": 0}
+
+    def count(hold: Hold, _: object) -> None:
+        granted = hold.granted
+        grants["of pairs"] += int(np.count_nonzero(granted.ue_power_w[world.cell.is_d2d]))
+        grants["direct"] += 0 if granted.direct is None else int(granted.direct.sum())
+
+    result = uninterrupted(play(world, Agents(world, InProcess(Briefing(world, "online"))), [count]))
+    return {
+        "status": result.status,
+        "sum_rate_bps": result.sum_rate_bps,
+        "floors_met_share": float(result.floor_met.mean()),
+        "cap_outage_share": result.cap_outage_share,
+        "direct_share": grants["direct"] / max(1, grants["of pairs"]),
+    }

@@ -39,7 +39,7 @@ def journal_drops(out):
 
 
 def tables(out):
-    return [(out / name).read_bytes() for name in ("drops.csv", "summary.csv")]
+    return [(out / name).read_bytes() for name in ("drops.csv", "flows.csv", "summary.csv")]
 
 
 # It has no __main__ guard. Its argument, if any, is the address of a Dask scheduler.

@@ -9,9 +9,8 @@ from orchestrator.errors import InputError
 from orchestrator.input import load_scenario
 from orchestrator.input.scenario.job import load_job
 from orchestrator.play.loop import simulate
-from orchestrator.studies.choice import parse_schemes
 from orchestrator.studies.compare import compare
-from orchestrator.studies.schemes import every_scheme
+from orchestrator.studies.schemes import every_scheme, parse_schemes
 from orchestrator.studies.tables import print_comparison
 from orchestrator.world.build import build_cell
 from tests.helpers import cli

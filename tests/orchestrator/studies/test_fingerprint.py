@@ -7,7 +7,7 @@ from types import ModuleType
 
 import pytest
 
-from orchestrator.studies.own_code.schemes import from_function
+from orchestrator.studies.own_code import from_function
 
 HELPER = """
 FACTOR = 2
@@ -95,7 +95,8 @@ FILES = {
 def digest(tmp_path, monkeypatch):
     """Of SCRIPT's scheme, run as a notebook runs it."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.syspath_prepend(tmp_path)
+    without_other_tests = [folder for folder in sys.path if not folder.startswith(str(tmp_path.parent))]
+    monkeypatch.setattr(sys, "path", [str(tmp_path), *without_other_tests])
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     (tmp_path / "package").mkdir()
 

@@ -1,6 +1,7 @@
 """A user's functions and files as schemes."""
 
 import json
+import random
 import subprocess
 import sys
 from functools import partial
@@ -13,8 +14,8 @@ from agents.algorithms import own_code
 from orchestrator import InputError
 from orchestrator.input.scenario.load import by_key
 from orchestrator.pictures import style
-from orchestrator.studies.choice import parse_schemes
-from orchestrator.studies.own_code import schemes as own_schemes
+from orchestrator.studies import own_code as own_schemes
+from orchestrator.studies.schemes import parse_schemes
 from tests.orchestrator.studies.small import OWN_SCRIPT, SETTINGS, journal_lines
 
 SMALL = by_key(SETTINGS)
@@ -219,3 +220,33 @@ def test_drops_that_an_older_rule_kept_are_measured_again(tmp_path, capsys):
     journal.write_text(journal.read_text().replace('"code": "2:', '"code": "'))
     assert (sweep(schemes=["paper", in_turn], out=tmp_path), len(journal_lines(tmp_path))) == (first, 8)
     assert "in_turn was stored by a version that could miss a change" in capsys.readouterr().err
+
+
+DRAWING_FILE = """
+import random
+from dataclasses import replace
+import numpy as np
+from agents.algorithms import joint
+
+def faint(cell):
+    power_w = np.eye(*cell.ue_cap_w.shape) * 1e-9
+    return power_w * np.random.rand(), power_w * random.random()
+
+def relay(agent):
+    grants = yield from joint.ALGORITHM.relay(agent)
+    share = np.random.rand() * random.random()
+    return replace(grants, ue_power_w=share * grants.ue_power_w)
+
+ALGORITHM = replace(joint.ALGORITHM, relay=relay)
+"""
+
+
+def test_global_generators_give_each_drop_its_own_numbers_whatever_the_workers(tmp_path):
+    (path := tmp_path / "drawing.py").write_text(DRAWING_FILE)
+    schemes, before = [f"{path}:faint", f"{path}:ALGORITHM"], random.getstate()
+    here = compare(schemes=schemes, drops=3)
+    assert random.getstate() == before
+    assert (
+        here == compare(schemes=schemes, drops=3, workers=2) == compare(schemes=schemes[::-1], drops=3)[::-1]
+    )
+    assert here[0]["ue_power_w_ci95"] > 0 < here[0]["relay_power_w_ci95"]
