@@ -67,7 +67,7 @@ def goodput_bps(radio: Radio, sinr: Floats) -> Floats:
 
 
 def _is_roll_call(round_number: int, ue_number: int) -> bool:
-    return (round_number + ue_number) % tuning.ROLL_CALL_ROUNDS == 0
+    return (round_number - ue_number) % tuning.ROLL_CALL_ROUNDS == 0
 
 
 def _local(options: Any) -> tuning.LocalOptions:

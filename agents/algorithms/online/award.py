@@ -54,10 +54,8 @@ class Sets:
     def worth_bps(self, rate_bps: Floats) -> Floats:
         """Σ (value · rate + weight · min(rate, owed)) over each set, (S,)."""
         served_bps = np.minimum(rate_bps, self.owed_bps)
-        if self.curve.exact:  # a floor is met or missed, so getting near it counts for little
-            served_bps = tuning.PART_OF_A_FLOOR * served_bps + self.curve.nat_bps * (
-                rate_bps >= self.owed_bps
-            )
+        if self.curve.exact:  # a floor is met or missed, so reaching it counts on its own
+            served_bps += self.curve.nat_bps * (rate_bps >= self.owed_bps)
         worth_bps: Floats = (self.value * rate_bps + self.weight * served_bps).sum(axis=0)
         return worth_bps
 

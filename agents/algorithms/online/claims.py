@@ -110,15 +110,8 @@ class Claims:
             free.remove(rb)
             likely_bps = min(owed_bps, tuning.LIKELY_SHARE * rates_bps[rb])
             self.way[rb], self._weight[rb] = self._way_of[flow, rb], worth
-            self._owed_bps[rb] = likely_bps * tuning.FLOOR_MARGIN if exact else owed_bps
+            self._owed_bps[rb] = likely_bps if exact else owed_bps
             line_up(flow, wait * (1 - likely_bps / owed_bps), owed_bps - likely_bps)
-
-    def add_second_chances(self, rbs: list[int]) -> None:
-        """A snapshot has no later round for another try, so weaker claims fill the RBs that are left."""
-        before = None
-        while (free := np.count_nonzero(self.way == NOBODY)) and free != before:
-            self._scale, before = self._scale * tuning.SECOND_CHANCE, free
-            self.add(rbs)
 
     def withdraw_lost(self, outcome: Outcome) -> int:
         """After an award, before a further pass. Returns how many flows are still owed something."""

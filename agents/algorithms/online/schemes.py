@@ -63,8 +63,6 @@ def online(relay: Relay) -> Program[Grants]:
     if prepared := scheduler.prepare(relay):
         claims = _claims(relay, *prepared, scheduler.curve, alone=len(team) == 1)
         claims.add(every_rb, home=deal[relay.index])
-        if not relay.timing.in_time:
-            claims.add_second_chances(every_rb)
         ways, offers = claims.offers(options.quiet_offers, options.direct)
         for owner, rbs in deal.items():
             if every_rb[rbs]:
