@@ -3,6 +3,8 @@
 from collections import Counter
 from collections.abc import Iterator
 
+import numpy as np
+
 from agents.radio.grants import IDLE
 from orchestrator.errors import SwarmError
 from orchestrator.input import load_scenario
@@ -18,6 +20,8 @@ from orchestrator.world.build import build_cell
 from orchestrator.world.cell import Cell
 from orchestrator.world.world import World
 from protocol.control import RelayReport, Report, UeReport
+
+_POWER_STEP, _LEAST_POWER_W = 0.11, 1e-9  # a grant may round a power down by 0.5 dB, or leave out a tiny one
 
 
 class Witness(InProcess):
@@ -64,7 +68,7 @@ def _judge(schedule: Schedule) -> tuple[str, list[str]]:
     result, witness = play(schedule)
     if healed_late := bool(result.timeline and any(_not_healed(result, witness))):
         result, witness = play(schedule := prolonged(schedule))
-    broken = [*result.score.violations, *_served_twice(witness)]
+    broken = [*result.score.violations, *_served_twice(witness), *_grants_unknown(witness)]
     if result.timeline:
         broken += _not_healed(result, witness)
     elif result.status == "degraded":
@@ -74,7 +78,10 @@ def _judge(schedule: Schedule) -> tuple[str, list[str]]:
     if healed_late:
         broken.append("nobody was lost, yet the cell was slow to heal")
     first_cell = result.history.first_cell if result.history else result.cell
-    if witness.decisions() != play(schedule, first_cell)[1].decisions():
+    calm_result, calm_witness = play(schedule, first_cell)
+    if witness.decisions() != calm_witness.decisions() or not np.array_equal(
+        result.rate_bps, calm_result.rate_bps
+    ):
         broken.append("nobody was lost, yet the rounds differ from those on a perfect network")
     unread = sum(agent.sent - agent.received for agent in result.agents)
     if unread and not schedule.settings.get("events"):
@@ -93,6 +100,21 @@ def _served_twice(witness: Witness) -> Iterator[str]:
         yield from (
             f"round {number}: two relays serve flow {ue}" for ue, count in grantors.items() if count > 1
         )
+
+
+def _grants_unknown(witness: Witness) -> Iterator[str]:
+    """A UE that hears nothing may keep its grant, so both ends must agree on what that is."""
+    ues = list(witness.briefing.configurations)[len(witness.briefing.relays) :]
+    for number, reports in enumerate(witness.rounds):
+        for flow, name in enumerate(ues):
+            ue = reports.get(name)
+            if not (isinstance(ue, UeReport) and ue.ue_power_w.size):
+                continue
+            relay = reports.get(witness.briefing.relays[ue.relay])
+            if isinstance(relay, RelayReport):
+                given_w = relay.ue_power_w * (np.array(relay.holders) == flow)
+                if not np.allclose(ue.ue_power_w, given_w, rtol=_POWER_STEP, atol=_LEAST_POWER_W):
+                    yield f"round {number}: {name} and its relay differ on its grant"
 
 
 def _not_healed(result: Result, witness: Witness) -> Iterator[str]:
