@@ -1,6 +1,7 @@
 """The commands for one cell on this machine."""
 
 import json
+import sys
 from contextlib import nullcontext
 from enum import StrEnum
 from pathlib import Path
@@ -99,7 +100,8 @@ def drop(
     from orchestrator.world.drop import write_drop
 
     job = load_job(scenario, settings or (), "paper", seed, drop)
-    write_drop(job.scenario, job.seed, out, job.drop)
+    for warning in write_drop(job.scenario, job.seed, out, job.drop).warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
     print(out / "scenario.toml")
 
 

@@ -13,6 +13,7 @@ from orchestrator.errors import InputError
 from orchestrator.files import check_writable, write_files
 from orchestrator.input import Scenario
 from orchestrator.input.scenario.job import Job
+from orchestrator.input.scenario.record import holder_of
 
 _HEADER = "# Written by `d2d-swarm compose`."
 _MOST_AGENTS = 1000  # a Linux bridge has 1,023 ports, and every container is on the control network
@@ -154,8 +155,8 @@ def _ue(name: str, service: str) -> str:
 
 def _inputs(scenario: Scenario) -> dict[str, tuple[Path, str]]:
     """The cell's files, on the host and in the container. Each keeps its name, which tells its format."""
-    paths = {"gains": scenario.channel.gains, "nodes": scenario.channel.nodes}
-    return {key: (path.resolve(), f"/{key}/{path.name}") for key, path in paths.items() if path}
+    files = scenario.files().items()
+    return {key: (path.resolve(), f"/{key.removeprefix('channel.')}/{path.name}") for key, path in files}
 
 
 def _scenario_block(scenario: Scenario) -> str:
@@ -167,8 +168,9 @@ def _scenario_block(scenario: Scenario) -> str:
         for name, section in scenario.given().items()
         if section
     }
-    for key, (_, target) in _inputs(scenario).items():
-        settings["channel"][key] = target
+    for dotted, (_, target) in _inputs(scenario).items():
+        section, key = holder_of(dotted, settings)
+        section[key] = target
     text = _escaped(tomli_w.dumps(settings))
     if len(text) > _MOST_SCENARIO_BYTES:
         raise InputError("The scenario is too long for a Compose file. Use fewer flows or shorter names.")

@@ -4,10 +4,12 @@ import math
 
 from orchestrator.errors import InputError
 from orchestrator.input.settings import MOST_FLOWS, LayoutSettings, TimeSettings
+from orchestrator.input.units import LIGHT_M_PER_S
 
 MOST_GAINS = 20_000_000  # flows × relays × RBs
 MOST_DIRECT_GAINS = 50_000_000
 MOST_STEPS = 10_000_000
+_FIRST_ZERO_OF_J0 = 2.4048
 
 
 class ImpossibleGeometryError(InputError):
@@ -52,6 +54,21 @@ def check_steps(time: TimeSettings, where: str) -> None:
             f"and the limit is {MOST_STEPS:,}. Shorten it to {MOST_STEPS * time.step_ms:.10g}, "
             "or raise time.step_ms."
         )
+
+
+def too_coarse(step_ms: float, speed_kmh: float, carrier_hz: float, speed: str) -> str | None:
+    """The fault, if any. The channel is held over a step, which must end before J₀(2π·f_d·t) reaches 0."""
+    turn_per_ms = 2 * math.pi * (speed_kmh / 3.6) * carrier_hz / LIGHT_M_PER_S / 1000
+    if step_ms * turn_per_ms <= _FIRST_ZERO_OF_J0:
+        return None
+    longest_ms = _FIRST_ZERO_OF_J0 / turn_per_ms
+    unit_ms = 10.0 ** (math.floor(math.log10(longest_ms)) - 1)
+    longest_ms = math.floor(longest_ms / unit_ms) * unit_ms  # two digits, never rounded up
+    shorter = f"Set time.step_ms to {longest_ms:g} or less, or lower" if longest_ms >= 0.001 else "Lower"
+    return (
+        f"is {step_ms:g}, too coarse for {speed} at radio.carrier_hz = {carrier_hz:g}: the fading is all new "
+        f"within one step. {shorter} the speed."
+    )
 
 
 def check_direct_size(flows: int, pairs: int, resource_blocks: int) -> None:

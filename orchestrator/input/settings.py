@@ -41,6 +41,7 @@ class RadioSettings(Section):
     noise_figure_db: float = Field(default=0.0, ge=0, le=100)
     max_efficiency: float | None = Field(default=None, ge=0.01, le=100)  # bit/s/Hz on a hop
     carrier_hz: float = Field(default=2.35e9, ge=1e6, le=1e12)
+    subcarrier_khz: Literal[15, 30, 60, 120, 240, 480, 960] | None = None  # sets the keys of `numerology`
 
     def in_watts(self) -> Radio:
         return Radio(
@@ -54,7 +55,18 @@ class RadioSettings(Section):
         )
 
 
+def numerology(subcarrier_khz: int) -> dict[str, float]:
+    """The settings that follow from a subcarrier spacing. An RB is 12 subcarriers, and a step one slot."""
+    slot_ms = 15 / subcarrier_khz
+    return {
+        "radio.rb_bandwidth_hz": 12e3 * subcarrier_khz,
+        "time.step_ms": slot_ms,
+        "signalling.air_latency_ms": slot_ms,
+    }
+
+
 class LayoutSettings(Section):
+    shape: Literal["ring", "hexagon"] = "ring"
     relays: int = Field(default=3, ge=1, le=MOST_RELAYS)
     relay_distance_m: float = Field(default=125.0, ge=0, le=MOST_DISTANCE_M)
     cellular_per_relay: int = Field(default=5, ge=0, le=MOST_FLOWS)
@@ -64,9 +76,20 @@ class LayoutSettings(Section):
     coverage_radius_m: float = Field(default=200.0, gt=0, le=MOST_DISTANCE_M)
     least_distance_m: float = Field(default=10.0, ge=0.01, le=MOST_DISTANCE_M)
     attach: Literal["home", "best"] = "home"
+    ue_height_m: float = Field(default=1.5, gt=0, le=10_000)
+    relay_height_m: float = Field(default=10.0, gt=0, le=10_000)
+    enb_height_m: float = Field(default=25.0, gt=0, le=10_000)
+
+
+def _model_name(value: object) -> object:
+    """`--set channel.model=36.814` is a number to TOML, and the standard writes UMi."""
+    return str(value).lower() if isinstance(value, str | float) else value
 
 
 class PropagationSettings(Section):
+    model: Annotated[Literal["paper", "36.814", "umi", "uma", "rma"], BeforeValidator(_model_name)] = "paper"
+    los: Literal["random", "always", "never"] = "random"
+    shadowing: bool = True
     fading: Literal["rayleigh", "as-printed", "none"] = "rayleigh"
     ue_relay_intercept_db: float = Field(default=103.8, ge=0, le=500)
     ue_relay_slope_db: float = Field(default=20.9, ge=0, le=100)
@@ -162,6 +185,8 @@ class MobilitySettings(Section):
     speed_kmh: float = Field(default=3.0, ge=0, le=1000)
     shadowing_distance_m: float = Field(default=50.0, ge=0.01, le=1e6)
     handover_db: float | None = Field(default=None, ge=0, le=100)
+    trace: FileName | None = None
+    trace_start_s: float = Field(default=0.0, ge=-1e11, le=1e11)
 
 
 class SignallingSettings(Section):

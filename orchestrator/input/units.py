@@ -4,6 +4,8 @@ import numpy as np
 
 from agents.radio import Floats
 
+LIGHT_M_PER_S = 299_792_458.0
+
 
 def watts(power_dbm: float) -> float:
     return float(10 ** ((power_dbm - 30) / 10))

@@ -36,7 +36,7 @@ class CellEnv(ParallelEnv):  # type: ignore[misc]
             raise InputError(f"latency_ms is {latency_ms!r}. Give a number of milliseconds from 0 up.")
         self.latency_ms = float(latency_ms)
         cell = cell_of(held, job.scenario, job.seed, job.drop)
-        self._own_cell = cell if held or job.scenario.cell else None  # the same in every episode
+        self._own_cell = cell if held or not job.scenario.is_random else None  # the same in every episode
         for warning in cell.warnings:
             say(f"Warning: {warning}")
         self.flow_ids = tuple(flow.id for flow in cell.flows)

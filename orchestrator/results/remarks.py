@@ -131,7 +131,8 @@ def _most_on_its_rbs_bps(result: Result, interfering: Allocation) -> Floats:
 
 def _advice(result: Result) -> str | None:
     series, scenario = result.history and result.history.first_cell.series, result.scenario
-    if result.algorithm in ("paper", "joint") and series and (scenario.cell or scenario.mobility.speed_kmh):
+    moves = not scenario.is_random or scenario.mobility.trace or scenario.mobility.speed_kmh
+    if result.algorithm in ("paper", "joint") and series and moves:
         return (
             f"{result.algorithm} grants on gains that are {result.signalling_ms:,.0f} ms old, and they are "
             "older still while its grants hold. Try --algorithm online, which keeps up with a moving cell."

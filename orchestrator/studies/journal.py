@@ -18,6 +18,7 @@ from orchestrator.files import check_writable, write_files
 from orchestrator.input import Scenario
 from orchestrator.input.complaints import shown
 from orchestrator.input.scenario.model import algorithm_of, section_of
+from orchestrator.input.scenario.record import holder_of
 from orchestrator.studies.flows import is_intact
 from orchestrator.studies.grid import grid
 from orchestrator.studies.metrics import Measured, Row
@@ -211,7 +212,9 @@ def deciding_settings(scenario: Scenario, schemes: Sequence[str]) -> dict[str, A
     """All that these schemes read. Files count by their content, so a study may move with them."""
     settings = {name: keys for name, keys in scenario.settings().items() if name in Scenario.model_fields}
     settings |= {section_of(name): asdict(scenario.options(name)) for name in algorithms_behind(schemes)}
-    settings["channel"] |= {"gains": None, "nodes": None}
+    for dotted in scenario.files():
+        section, key = holder_of(dotted, settings)
+        section[key] = None
     return settings
 
 

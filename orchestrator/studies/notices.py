@@ -10,7 +10,7 @@ from orchestrator.studies.metrics import BROKEN, IMPOSSIBLE, PER_DROP, UNFAIR, R
 _UNFAIR_FACTOR, _UNFAIR_MARGIN = 3, 0.05
 _MOST_VALUES_NAMED = 6
 _WHY_NO_EFFECT = {
-    "mobility.speed_kmh": "Speed moves only a random cell in time, and never recorded gains.",
+    "mobility.speed_kmh": "Speed moves only a random cell in time, and never recorded gains or a trace.",
     "time.period_ms": "Rounds need time.duration_ms, and none starts before the last one's grants land.",
 }
 

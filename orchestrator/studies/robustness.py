@@ -37,6 +37,8 @@ def plan_robustness(sweep: Sweep) -> tuple[Study, Scenario]:
             f"{sweep.scenario or 'The scenario'} has its own gains, which no speed changes. Give a random "
             f"cell, or use sweep --vary {ERROR}=0,1,3,6."
         )
+    if job.scenario.mobility.trace:
+        raise InputError(f"A trace has its own speeds. Leave it out, or use sweep --vary {ERROR}=0,1,3,6.")
     centre = _in_time(job.scenario)
     at = crossing(centre)
     places = {tuple((at | {key: value}).values()) for key in KEYS for value in [*sweep.varied[key], at[key]]}

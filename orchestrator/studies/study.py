@@ -176,12 +176,14 @@ def _is_drawn(scenario: Scenario, held: HeldCell | None) -> bool:
 
 
 def _check_files(scenarios: Iterable[Scenario], cell_of: Callable[[Scenario], Cell]) -> None:
-    """Read each distinct cell of the user's now, so that a later point cannot stop a study under way.
+    """Build each distinct cell now, for its warnings, and so that a later point cannot stop the study.
 
     Of those that differ only in their duration, the longest asks the most of a series.
     """
-    own = sorted((each for each in scenarios if not each.is_random), key=lambda each: each.time.duration_ms)
-    distinct = {(each.channel, each.radio.resource_blocks, each.time.step_ms): each for each in own}
+    distinct = {
+        (each.channel, each.radio, each.time.step_ms, each.is_random and (each.layout, each.mobility)): each
+        for each in sorted(scenarios, key=lambda each: each.time.duration_ms)
+    }
     for warning in dict.fromkeys(text for each in distinct.values() for text in cell_of(each).warnings):
         say(f"Warning: {warning}")
 

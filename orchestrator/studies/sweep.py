@@ -10,6 +10,7 @@ from orchestrator.files import checksum
 from orchestrator.input import ImpossibleGeometryError, Scenario
 from orchestrator.input.scenario.job import Job
 from orchestrator.input.scenario.load import Overrides, by_key
+from orchestrator.input.scenario.record import CHECKSUM
 from orchestrator.studies.grid import grid
 from orchestrator.studies.intervals import check_reference
 from orchestrator.studies.journal import deciding_settings
@@ -91,5 +92,13 @@ def identity_of(sweep: Sweep, study: Study) -> dict[str, Any]:
         "vary": list(sweep.varied.items()),
         "schemes": schemes,
         "gains_sha256": [checksum(path) for path in gains if path] + held,
+        **_other_files(study),
         "settings": deciding_settings(first, schemes),
     }
+
+
+def _other_files(study: Study) -> dict[str, list[str | None]]:
+    """Their checksums, by their setting. A folder from before one was recorded still resumes."""
+    checksums = [scenario.checksums() for scenario in study.scenarios.values()]
+    keys = sorted({key for each in checksums for key in each} - {"channel.gains"})
+    return {key + CHECKSUM: list(dict.fromkeys(each.get(key) for each in checksums)) for key in keys}

@@ -17,13 +17,16 @@ from orchestrator.files import check_writable, csv_text, write_files
 from orchestrator.input.gains.rows import COLUMNS, MOST_ROWS
 from orchestrator.input.scenario.model import Scenario
 from orchestrator.input.tables import read_bytes
+from orchestrator.input.trace_formats import OWN_COLUMNS
 from orchestrator.world.build import random_cell, random_channel
-from orchestrator.world.cell import Cell, on_best_relays
+from orchestrator.world.cell import Cell
 from orchestrator.world.channel.moving import MovingChannel
 from orchestrator.world.channel.random import DIRECT, DOWNLINK, UPLINK, Classes, RandomChannel
 
 FILES = ("gains.csv", "nodes.csv", "scenario.toml")
-FILES_IN_TIME = ("gains.npz", *FILES[1:])
+FILES_IN_TIME = ("gains.npz", "nodes.csv", "tracks.csv", "scenario.toml")
+_FILES_IN_TIME_WITHOUT_TRACKS = ("gains.npz", *FILES[1:])  # as earlier releases wrote them
+_TRACK_MS = 100
 _MOST_BYTES = 10**9
 MOST_DIRECT_ROWS = 2_000_000
 MOST_SERIES_BYTES = 490 * 10**6  # a little less than can be read
@@ -32,12 +35,12 @@ _NAMES_BYTES = 128  # at most, of a link's two names
 _Places = dict[tuple[str, str], int]
 
 
-def write_drop(scenario: Scenario, seed: int, out: Path, drop: int = 0) -> None:
+def write_drop(scenario: Scenario, seed: int, out: Path, drop: int = 0) -> Cell:
     """Write a scenario, its gains and its nodes, which give that drop again, bit for bit."""
     if not scenario.is_random:
         raise InputError(
             f"{scenario.source or 'The scenario'} has its own gains, so there is no random cell to draw. "
-            "Give a scenario with a [layout], or none."
+            "Give a scenario with a [layout] or with places, or none."
         )
     names = FILES_IN_TIME if scenario.in_time else FILES
     check_writable(out, names, scenario.input_files())
@@ -48,28 +51,29 @@ def write_drop(scenario: Scenario, seed: int, out: Path, drop: int = 0) -> None:
             f"{out} holds {', '.join(in_the_way)}: not from an earlier drop, or edited since. "
             "Give another --out, or remove the files."
         )
-    links = _fitting_links(scenario)
 
     channel = random_channel(scenario, seed, drop)
+    links = _fitting_links(scenario, channel)
     cell = random_cell(scenario, channel)
-    cell = on_best_relays(cell, np.full(len(cell.flows), scenario.layout.attach == "best"))
     options = f"--seed {seed}" + (f" --drop {drop}" if drop else "")
     title = f"# A random cell of seed {seed}. Run it with {options} to give the agents that seed too.\n"
     if DIRECT not in links:
         title += "# The UE-UE links are left out for their number. Only direct links need them.\n"
     gains = _gains_file(scenario, cell, channel, links)
     nodes = csv_text(("name", "role", "x_m", "y_m"), _node_rows(cell)).encode()
+    tracks = [_tracks_file(scenario, cell.series, channel)] if isinstance(cell.series, MovingChannel) else []
     text = f"{title}\n{_scenario_text(scenario, cell, names[0])}".encode()
-    contents = gains, nodes, _stamp([gains, nodes, text]) + b"\n" + text
+    contents = gains, nodes, *tracks, _stamp([gains, nodes, *tracks, text]) + b"\n" + text
     write_files(out, dict(zip(names, contents, strict=True)), scenario.input_files())
     for name in set(earlier) - set(names):
         with contextlib.suppress(OSError):
             (out / name).unlink()
+    return cell
 
 
 def _earlier_drop(out: Path) -> Sequence[str]:
     """The files there that a drop wrote, if all are as it left them."""
-    for names in (FILES, FILES_IN_TIME):
+    for names in (FILES, FILES_IN_TIME, _FILES_IN_TIME_WITHOUT_TRACKS):
         if all((out / name).is_file() for name in names):
             with contextlib.suppress(InputError):
                 stamp, _, text = read_bytes(out / names[-1], _MOST_BYTES).partition(b"\n")
@@ -101,8 +105,11 @@ def _scenario_text(scenario: Scenario, cell: Cell, gains: str) -> str:
         settings["mobility"] = {"handover_db": scenario.mobility.handover_db}
     settings["channel"] = {"gains": gains, "nodes": "nodes.csv"}
     settings["cell"] = {"enb": cell.enb, "relays": list(cell.relays)}
+    own = {flow.tx: flow.model_dump(include={"required_bps"}, exclude_none=True) for flow in scenario.flows}
     flows = [
-        {"tx": flow.id, "relay": cell.relays[flow.relay]} | ({"rx": flow.rx} if flow.rx else {})
+        {"tx": flow.id, "relay": cell.relays[flow.relay]}
+        | ({"rx": flow.rx} if flow.rx else {})
+        | own.get(flow.id, {})
         for flow in cell.flows
     ]
     lists = {"flows": flows, "events": [event.model_dump() for event in scenario.events]}
@@ -120,12 +127,27 @@ def _node_rows(cell: Cell) -> Iterator[Sequence[object]]:
     return ((name, role, *positions_m[name]) for name, role in roles.items())
 
 
-def _fitting_links(scenario: Scenario) -> tuple[Classes, ...]:
+def _tracks_file(scenario: Scenario, series: MovingChannel, channel: RandomChannel) -> bytes:
+    """Every node's place from the run's start to its end, while the node is there."""
+    names, duration_ms = channel.places.names, scenario.time.duration_ms
+    if len(names) * duration_ms / _TRACK_MS > MOST_ROWS:
+        raise InputError(f"tracks.csv would pass the limit of {MOST_ROWS:,} rows. Lower time.duration_ms.")
+    times_ms = np.append(np.arange(0, duration_ms, _TRACK_MS), duration_ms)
+    points_m = series.motion.points_m(times_ms / series.step_ms).round(6)
+    own = scenario.own_places.tracks if scenario.own_places else {}
+    rows = (
+        (time_s, name, at_m.real, at_m.imag)
+        for time_s, all_m in zip((times_ms / 1000).tolist(), points_m, strict=True)
+        for name, at_m in zip(names, all_m.tolist(), strict=True)
+        if name not in own or own[name].first_s <= time_s <= own[name].last_s
+    )
+    return csv_text(OWN_COLUMNS, rows).encode()
+
+
+def _fitting_links(scenario: Scenario, channel: RandomChannel) -> tuple[Classes, ...]:
     """Those to write: the UE-UE links too, if they fit. Raises InputError if not even the others do."""
-    layout, blocks = scenario.layout, scenario.radio.resource_blocks
-    pairs = layout.relays * layout.d2d_per_relay
-    flows = layout.relays * layout.cellular_per_relay + pairs
-    relayed, direct = (flows + pairs + 1) * layout.relays, flows * pairs
+    flows, pairs, blocks = len(channel.is_d2d), int(channel.is_d2d.sum()), channel.resource_blocks
+    relayed, direct = (flows + pairs + 1) * len(scenario.relay_ids()), flows * pairs
     if scenario.in_time:
         most = MOST_SERIES_BYTES // (8 * _steps(scenario) * blocks + _NAMES_BYTES)
         if relayed > most:

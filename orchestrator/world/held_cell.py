@@ -72,6 +72,10 @@ def as_snapshot(scenario: Scenario) -> Scenario:
     """For a run within a round: the gains as reported stand still, and get no second error."""
     if not (scenario.in_time or scenario.signalling.csi_error_db):
         return scenario
+    if scenario.mobility.trace:  # which must not be read again, nor lose the flows that come later
+        time = scenario.time.model_copy(update={"duration_ms": 0.0})
+        signalling = scenario.signalling.model_copy(update={"csi_error_db": 0.0})
+        return scenario.model_copy(update={"time": time, "signalling": signalling, "events": ()})
     return changed(scenario, {"time.duration_ms": 0, "signalling.csi_error_db": 0, "events": []})
 
 

@@ -6,23 +6,25 @@ from collections.abc import Iterator, Sequence
 from orchestrator.errors import InputError
 from orchestrator.input.complaints import Origin, nearest, shown, suggestion
 from orchestrator.input.gains import array_files
-from orchestrator.input.limits import check_cell_size, check_geometry, check_steps
+from orchestrator.input.limits import check_cell_size, check_geometry, check_steps, too_coarse
 from orchestrator.input.scenario.model import Scenario
 from orchestrator.input.settings import CellSettings, FileLayoutSettings, FlowSettings, PropagationSettings
 from orchestrator.input.tables import name_key
 
 RESERVED_NAME = "orchestrator"
 MOST_ROUNDS = 1_000_000
-_LIGHT_M_PER_S = 299_792_458
-_FIRST_ZERO_OF_J0 = 2.4048
 
 
-def check(scenario: Scenario, origin: Origin) -> None:
-    if scenario.is_random:
-        _check_random_cell(scenario, origin)
+def check_cell(scenario: Scenario, origin: Origin) -> None:
+    """All that needs no file."""
+    if not scenario.is_random:
+        _check_own_gains(scenario, origin)
+    elif scenario.has_own_places:
+        _check_own_places(scenario, origin)
     else:
-        _check_own_cell(scenario, origin)
-    _check_time(scenario, origin)
+        _check_random_cell(scenario, origin)
+    if scenario.mobility.trace_start_s and not scenario.mobility.trace:
+        raise InputError(f"{origin.at('mobility', 'trace_start_s')} needs a mobility.trace. Name one.")
     power_dbm, budget_dbm = scenario.direct.power_dbm, scenario.radio.ue_power_dbm
     if power_dbm is not None and power_dbm > budget_dbm:
         raise InputError(
@@ -31,20 +33,24 @@ def check(scenario: Scenario, origin: Origin) -> None:
         )
 
 
-def _check_random_cell(scenario: Scenario, origin: Origin) -> None:
-    channel, layout = scenario.channel, scenario.layout
-    for location, value in (
-        (("cell",), scenario.cell),
-        (("flows",), scenario.flows or None),
-        (("channel", "nodes"), channel.nodes),
-        (("channel", "missing_gain_db"), channel.missing_gain_db),
-        *((("channel", key), getattr(channel, key) or None) for key in FileLayoutSettings.model_fields),
-    ):
-        if value is not None:
+def _check_no_gains_keys(scenario: Scenario, origin: Origin) -> None:
+    channel = scenario.channel
+    for key in ("missing_gain_db", *FileLayoutSettings.model_fields):
+        if getattr(channel, key) != type(channel).model_fields[key].default:
             raise InputError(
-                f'{origin.at(*location)} is for a cell with its own gains. Add gains = "gains.csv" '
+                f'{origin.at("channel", key)} is for a cell with its own gains. Add gains = "gains.csv" '
                 "under [channel], or remove it for a random cell."
             )
+
+
+def _check_random_cell(scenario: Scenario, origin: Origin) -> None:
+    layout = scenario.layout
+    if scenario.cell or scenario.flows:
+        raise InputError(
+            f"{origin.at('cell' if scenario.cell else 'flows')} is for a cell with its own gains or places. "
+            'Add gains = "gains.csv" or nodes = "nodes.csv" under [channel], or remove it for a random cell.'
+        )
+    _check_no_gains_keys(scenario, origin)
     flows = layout.relays * (layout.cellular_per_relay + layout.d2d_per_relay)
     if not flows:
         raise InputError(f"{origin} has no flows. Raise layout.cellular_per_relay or layout.d2d_per_relay.")
@@ -52,11 +58,27 @@ def _check_random_cell(scenario: Scenario, origin: Origin) -> None:
     check_geometry(layout, str(origin))
 
 
-def _check_own_cell(scenario: Scenario, origin: Origin) -> None:
+def _check_own_places(scenario: Scenario, origin: Origin) -> None:
+    _check_no_gains_keys(scenario, origin)
+    if scenario.channel.nodes and not scenario.cell:
+        raise InputError(f"{origin} has channel.nodes but no [cell]. Add one, with enb and relays.")
+    if not (scenario.flows or scenario.mobility.trace):
+        raise InputError(f"{origin} has channel.nodes but no flows. Add a [[flows]] with a tx, or a trace.")
+    if unused := scenario.layout.model_fields_set & scenario.unused_layout():
+        raise InputError(
+            f"{origin.at('layout', min(unused))} places nodes, and this cell has its own places, from "
+            f"{' and '.join(scenario.files())}. Remove one of the two."
+        )
+    cell = scenario.cell or CellSettings(enb="enb", relays=tuple(scenario.relay_ids()))
+    _check_names(cell, scenario.flows, origin)
+
+
+def _check_own_gains(scenario: Scenario, origin: Origin) -> None:
     unused = [("layout", key) for key in scenario.layout.model_fields_set - {"attach"}]
     unused += [
         ("channel", key) for key in scenario.channel.model_fields_set & {*PropagationSettings.model_fields}
     ]
+    unused += [("mobility", "trace")] if scenario.mobility.trace else []
     if unused:
         raise InputError(
             f"{origin.at(*min(unused))} shapes a random cell, and this cell comes from channel.gains. "
@@ -127,7 +149,7 @@ def _named_nodes(
             yield ("flows", index, "rx"), flow.rx
 
 
-def _check_time(scenario: Scenario, origin: Origin) -> None:
+def check_time(scenario: Scenario, origin: Origin) -> None:
     if scenario.in_time:
         _check_rounds(scenario, origin)
         if scenario.is_random:  # a recorded series brings its own step
@@ -152,20 +174,12 @@ def _check_rounds(scenario: Scenario, origin: Origin) -> None:
 
 
 def _check_step(scenario: Scenario, origin: Origin) -> None:
-    """The channel is held over a step, so a step must end before J₀(2π·f_d·t) first reaches 0."""
-    speed_kmh, carrier_hz = scenario.mobility.speed_kmh, scenario.radio.carrier_hz
-    turn_per_ms = 2 * math.pi * (speed_kmh / 3.6) * carrier_hz / _LIGHT_M_PER_S / 1000
-    if scenario.channel.fading == "none" or scenario.time.step_ms * turn_per_ms <= _FIRST_ZERO_OF_J0:
+    speed_kmh = scenario.mobility.speed_kmh
+    if scenario.channel.fading == "none" or scenario.mobility.trace:  # a trace has speeds of its own
         return
-    longest_ms = _FIRST_ZERO_OF_J0 / turn_per_ms
-    unit_ms = 10.0 ** (math.floor(math.log10(longest_ms)) - 1)
-    longest_ms = math.floor(longest_ms / unit_ms) * unit_ms  # two digits, never rounded up
-    shorter = f"Set time.step_ms to {longest_ms:g} or less, or lower" if longest_ms >= 0.001 else "Lower"
-    raise InputError(
-        f"{origin.at('time', 'step_ms')} is {scenario.time.step_ms:g}, too coarse for mobility.speed_kmh = "
-        f"{speed_kmh:g} at radio.carrier_hz = {carrier_hz:g}: the fading is all new within one step. "
-        f"{shorter} the speed."
-    )
+    speed = f"mobility.speed_kmh = {speed_kmh:g}"
+    if fault := too_coarse(scenario.time.step_ms, speed_kmh, scenario.radio.carrier_hz, speed):
+        raise InputError(f"{origin.at('time', 'step_ms')} {fault}")
 
 
 def _check_event_times(scenario: Scenario, origin: Origin) -> None:

@@ -7,7 +7,7 @@ import tomllib
 from collections.abc import Collection, Mapping, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeAlias, get_type_hints
+from typing import Any, TypeAlias, TypeVar, get_type_hints
 
 import numpy as np
 from pydantic import Field, ValidationError, create_model
@@ -19,11 +19,14 @@ from orchestrator.input.complaints import LISTS, Origin, complaint, home_of, sec
 from orchestrator.input.gains import array_files
 from orchestrator.input.scenario import checks
 from orchestrator.input.scenario.model import Scenario, algorithm_of, section_of
-from orchestrator.input.scenario.record import recorded_run, with_files_found
-from orchestrator.input.settings import Section
+from orchestrator.input.scenario.places import with_comings_and_goings, with_own_places
+from orchestrator.input.scenario.record import holder_of, is_among, recorded_run, with_files_found
+from orchestrator.input.settings import Section, numerology
 from orchestrator.input.tables import located, read_text
 
 Overrides: TypeAlias = Sequence[str] | Mapping[str, object]
+
+_Section = TypeVar("_Section", bound=Section)
 
 MOST_SCENARIO_BYTES = 10 * 10**6
 _OPTIONAL = {"radio.resource_blocks"} | {
@@ -40,7 +43,9 @@ def load_scenario(path: Path | None = None, overrides: Overrides = ()) -> Scenar
     if path is None:
         return scenario_from({}, None, values)
     if run := recorded_run(path):
-        settings = with_files_found(run.settings, path, check_gains="channel.gains" not in values)
+        settings = with_files_found(run.settings, path, values)
+        if "radio.subcarrier_khz" in values:
+            settings = _without_numerology(settings)
         if own_code.is_reference(run.algorithm) and algorithm_of(own := section_of(run.algorithm)) == own:
             settings = {
                 name: keys for name, keys in settings.items() if name != own
@@ -68,13 +73,15 @@ def scenario_from(settings: Mapping[str, Any], source: Path | None, overrides: O
         scenario = Scenario.model_validate(fields | {"source": source and source.absolute()})
     except ValidationError as error:
         raise complaint(error, Scenario, origin) from None
-    scenario = _with_absolute_paths(scenario, origin)
-    checks.check(scenario, origin)
-    if not scenario.events:
-        return scenario
-    return scenario.model_copy(
-        update={"events": tuple(sorted(scenario.events, key=lambda event: event.at_ms))}
-    )
+    scenario = _with_numerology(_with_absolute_paths(scenario, origin), origin)
+    checks.check_cell(scenario, origin)
+    if scenario.has_own_places:
+        scenario = with_own_places(scenario, origin)
+    checks.check_time(scenario, origin)
+    if scenario.events:
+        in_order = tuple(sorted(scenario.events, key=lambda event: event.at_ms))
+        scenario = scenario.model_copy(update={"events": in_order})
+    return with_comings_and_goings(scenario)
 
 
 def _algorithm_section(name: str, section: object, own: Collection[str], origin: Origin) -> dict[str, Any]:
@@ -88,12 +95,48 @@ def _algorithm_section(name: str, section: object, own: Collection[str], origin:
 
 def _with_absolute_paths(scenario: Scenario, origin: Origin) -> Scenario:
     """A path in a file is relative to that file, and one in an override to the working folder."""
-    paths = {}
-    for key in ("gains", "nodes"):
-        if path := getattr(scenario.channel, key):
-            in_file = origin.file and f"channel.{key}" not in origin.overridden
-            paths[key] = located(path, origin.file.parent if origin.file and in_file else Path())
-    return scenario.model_copy(update={"channel": scenario.channel.model_copy(update=paths)})
+    for dotted, path in scenario.files().items():
+        folder = origin.file.parent if origin.file and not is_among(dotted, origin.overridden) else Path()
+        scenario = _with_value(scenario, dotted, located(path, folder))
+    return scenario
+
+
+def _with_numerology(scenario: Scenario, origin: Origin) -> Scenario:
+    """What radio.subcarrier_khz implies, for the keys that were not set."""
+    if not (spacing_khz := scenario.radio.subcarrier_khz):
+        return scenario
+    implied = numerology(spacing_khz)
+    for dotted, value in implied.items():
+        name, _, key = dotted.partition(".")
+        if key not in getattr(scenario, name).model_fields_set:
+            scenario = _with_value(scenario, dotted, value)
+    if scenario.radio.rb_bandwidth_hz != implied["radio.rb_bandwidth_hz"]:
+        raise InputError(
+            f"{origin.at('radio', 'rb_bandwidth_hz')} is {scenario.radio.rb_bandwidth_hz:g}, but an RB of "
+            f"radio.subcarrier_khz = {spacing_khz} has {implied['radio.rb_bandwidth_hz']:g}. Remove one."
+        )
+    return scenario
+
+
+def _without_numerology(recorded: dict[str, Any]) -> dict[str, Any]:
+    """A result records every key, and those that only followed from its spacing must follow the new one."""
+    radio = recorded.get("radio")
+    spacing_khz = radio.get("subcarrier_khz") if isinstance(radio, dict) else None
+    for dotted, value in numerology(
+        spacing_khz if isinstance(spacing_khz, int) and spacing_khz else 15
+    ).items():
+        section, key = holder_of(dotted, recorded)
+        if section.get(key) == value:
+            del section[key]
+    return recorded
+
+
+def _with_value(section: _Section, dotted: str, value: object) -> _Section:
+    """The key counts as set only if it did before."""
+    name, _, rest = dotted.partition(".")
+    if rest:
+        return section.model_copy(update={name: _with_value(getattr(section, name), rest, value)})
+    return section.model_construct(set(section.model_fields_set), **dict(section) | {name: value})
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

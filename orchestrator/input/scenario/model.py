@@ -2,10 +2,11 @@
 
 import contextlib
 import dataclasses
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from agents.algorithms import own_code
 from agents.algorithms.catalog import UnknownAlgorithmError, algorithm_names, load_algorithm
@@ -14,7 +15,7 @@ from orchestrator.files import checksum
 from orchestrator.input.complaints import shown, suggestion
 from orchestrator.input.gains.fitted import Gains, read_gains
 from orchestrator.input.gains.table import Request
-from orchestrator.input.scenario.record import CHECKSUM_KEY
+from orchestrator.input.scenario.record import CHECKSUM, FILE_KEYS, holder_of
 from orchestrator.input.settings import (
     MOST_FLOWS,
     CellSettings,
@@ -34,9 +35,22 @@ from orchestrator.input.settings import (
     SignallingSettings,
     TimeSettings,
 )
+from orchestrator.input.traces import Track
 from orchestrator.input.units import watts
 
 ALWAYS_RECORDED = ("paper", "joint")
+_PLACES_UES = {"cellular_per_relay", "d2d_per_relay", "d2d_radius_m", "d2d_distance_m", "coverage_radius_m"}
+_PLACES_RELAYS = {"shape", "relays", "relay_distance_m"}
+
+
+@dataclasses.dataclass(frozen=True)
+class OwnPlaces:
+    """What the nodes file and the trace say of the cell's nodes, by name. It goes with its scenario."""
+
+    checksums: dict[str, str | None]
+    tracks: dict[str, Track] = dataclasses.field(compare=False)  # one sample, for a node that stands
+    heights_m: dict[str, float] = dataclasses.field(compare=False)
+    warnings: tuple[str, ...] = dataclasses.field(compare=False)
 
 
 class Scenario(Section):
@@ -57,10 +71,34 @@ class Scenario(Section):
     events: tuple[EventSettings, ...] = Field(default=(), max_length=100_000)
     algorithms: dict[str, dict[str, Any]] = Field(default={}, exclude=True)  # the keys that were set
     source: Path | None = Field(default=None, exclude=True)
+    _own_places: OwnPlaces | None = PrivateAttr(default=None)
+    _before_filling: dict[str, Any] = PrivateAttr(default={})
 
     @property
     def is_random(self) -> bool:
+        """Whether its gains are drawn, on a layout or on the user's own places."""
         return self.channel.gains is None
+
+    @property
+    def has_own_places(self) -> bool:
+        return self.is_random and bool(self.channel.nodes or self.mobility.trace)
+
+    @property
+    def own_places(self) -> OwnPlaces | None:
+        return self._own_places
+
+    def filled_in(self, places: OwnPlaces, **sections: object) -> "Scenario":
+        """With sections that follow from its places. They are no settings, and a change renews them."""
+        filled = self.model_copy(update=sections)
+        filled._own_places = places
+        filled._before_filling = {name: getattr(self, name) for name in sections} | self._before_filling
+        return filled
+
+    def unused_layout(self) -> set[str]:
+        """The keys of [layout] that the user's own places stand for."""
+        if not self.has_own_places:
+            return set()
+        return _PLACES_UES | _PLACES_RELAYS if self._before_filling.get("cell", self.cell) else _PLACES_UES
 
     @property
     def in_time(self) -> bool:
@@ -122,38 +160,54 @@ class Scenario(Section):
 
     def given(self) -> dict[str, Any]:
         """Only the settings that were set, as a scenario file would hold them."""
-        return self.model_dump(mode="json", exclude_unset=True, exclude_none=True) | self.algorithms
+        plain = self.model_copy(update=self._before_filling)
+        return plain.model_dump(mode="json", exclude_unset=True, exclude_none=True) | self.algorithms
 
     def settings(self, *used: str) -> dict[str, Any]:
-        """Every setting that applies, ready for JSON. Paths are absolute; the gains have a checksum.
+        """Every setting that applies, ready for JSON. Paths are absolute; each file has a checksum.
 
         Any other algorithm has its section if one of its keys was set, or if it is among those `used`.
         """
-        if self.channel.gains is None:
-            unused: Any = {"cell": True, "flows": True, "channel": set(FileLayoutSettings.model_fields)}
-            settings = self.model_dump(mode="json", exclude=unused)
-        else:
-            settings = self._own_cell_settings(self.channel.gains)
+        settings = self._random_cell_settings() if self.is_random else self._own_gains_settings()
+        for dotted, content in self.checksums().items():
+            section, key = holder_of(dotted, settings)
+            section[key + CHECKSUM] = content
         for name in (*ALWAYS_RECORDED, *map(algorithm_of, self.algorithms), *used):
             settings[section_of(name)] = dataclasses.asdict(self.options(name))
         return settings
 
-    def _own_cell_settings(self, path: Path) -> dict[str, Any]:
+    def _random_cell_settings(self) -> dict[str, Any]:
+        unused: Any = {"channel": set(FileLayoutSettings.model_fields), "layout": self.unused_layout()}
+        unused |= {} if self.has_own_places else {"cell": True, "flows": True}
+        return self.model_copy(update=self._before_filling).model_dump(mode="json", exclude=unused)
+
+    def _own_gains_settings(self) -> dict[str, Any]:
         unset = FileLayoutSettings.model_fields.keys() - self.channel.model_dump(exclude_defaults=True).keys()
         unused: Any = {"layout": True, "channel": {*PropagationSettings.model_fields, *unset}}
         settings = self.model_dump(mode="json", exclude=unused)
         if self.layout.attach == "best":
             settings["layout"] = {"attach": "best"}
-        settings["channel"][CHECKSUM_KEY] = checksum(path)
-        if settings["channel"][CHECKSUM_KEY]:  # a pipe cannot be read again
+        if self.channel.gains and self.channel.gains.is_file():  # a pipe cannot be read again
             with contextlib.suppress(InputError):  # building the cell reports a bad file
                 gains = self.read_gains()
                 settings["radio"]["resource_blocks"] = gains.resource_blocks
                 settings["time"]["step_ms"] = gains.step_ms or self.time.step_ms
         return settings
 
+    def files(self) -> dict[str, Path]:
+        """Those that it names, by their setting, such as channel.gains."""
+        found = {
+            key: reduce(lambda at, name: at and getattr(at, name), key.split("."), self) for key in FILE_KEYS
+        }
+        return {key: path for key, path in found.items() if isinstance(path, Path)}
+
+    def checksums(self) -> dict[str, str | None]:
+        """Of its `files`, as they were read."""
+        read = self._own_places.checksums if self._own_places else {}
+        return {key: read.get(key) or checksum(path) for key, path in self.files().items()}
+
     def input_files(self) -> list[Path]:
-        return [path for path in (self.source, self.channel.gains, self.channel.nodes) if path]
+        return [path for path in (self.source, *self.files().values()) if path]
 
 
 def section_of(algorithm: str) -> str:

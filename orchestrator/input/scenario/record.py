@@ -1,6 +1,8 @@
 """A result.json read as a scenario, so that its run can be repeated."""
 
+import copy
 import json
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -9,7 +11,9 @@ from orchestrator.errors import InputError
 from orchestrator.files import checksum
 from orchestrator.input.tables import read_text
 
-CHECKSUM_KEY = "gains_sha256"
+# The settings that name a file. A result records each with its checksum, as the key + CHECKSUM.
+FILE_KEYS = ("channel.gains", "channel.nodes", "mobility.trace")
+CHECKSUM = "_sha256"
 _MOST_BYTES = 200 * 10**6
 
 
@@ -38,23 +42,37 @@ def recorded_run(path: Path | None) -> RecordedRun | None:
     return RecordedRun(result["settings"], result["seed"], result["algorithm"], result.get("drop", 0))
 
 
-def with_files_found(settings: dict[str, Any], path: Path, check_gains: bool) -> dict[str, Any]:
+def holder_of(dotted: str, settings: dict[str, Any]) -> tuple[dict[str, Any], str]:
+    """The table that holds a dotted key, or an empty one, and the key's last part."""
+    *names, key = dotted.split(".")
+    for name in names:
+        settings = inner if isinstance(inner := settings.get(name), dict) else {}
+    return settings, key
+
+
+def is_among(dotted: str, keys: Collection[str]) -> bool:
+    """Itself, or a table that holds it."""
+    return any(f"{dotted}.".startswith(f"{key}.") for key in keys)
+
+
+def with_files_found(settings: dict[str, Any], path: Path, overridden: Collection[str]) -> dict[str, Any]:
     """The recorded settings, naming the files where they are now: as recorded, or near the result."""
-    if not isinstance(settings.get("channel"), dict):
-        return settings
-    channel = dict(settings["channel"])
-    recorded = channel.pop(CHECKSUM_KEY, None)
-    if check_gains and isinstance(gains := channel.get("gains"), str):
-        same = [place for place in _places(gains, path) if recorded in (None, checksum(place))]
-        if not same:
+    settings = copy.deepcopy(settings)
+    for dotted in FILE_KEYS:
+        section, key = holder_of(dotted, settings)
+        recorded, file = section.pop(key + CHECKSUM, None), section.get(key)
+        if is_among(dotted, overridden) or not isinstance(file, str):
+            continue
+        if key == "nodes" and section.get("gains"):  # then they decide no rate
+            section[key] = str(next(filter(checksum, _places(file, path)), file))
+        elif same := next((at for at in _places(file, path) if recorded in (None, checksum(at))), None):
+            section[key] = str(same)
+        else:
             raise InputError(
-                f"{path}: its gains file, {gains}, has changed or gone since the run. Put the original "
-                "beside the result, or name a file with --set channel.gains=PATH."
+                f"{path}: its {key} file, {file}, has changed or gone since the run. Put the original "
+                f"beside the result, or name a file with --set {dotted}=PATH."
             )
-        channel["gains"] = str(same[0])
-    if isinstance(nodes := channel.get("nodes"), str):
-        channel["nodes"] = str(next(filter(checksum, _places(nodes, path)), nodes))
-    return settings | {"channel": channel}
+    return settings
 
 
 def _places(recorded: str, result: Path) -> list[Path]:

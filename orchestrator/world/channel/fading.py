@@ -4,9 +4,6 @@ After x wavelengths, h = Σ a·exp(2πi·x·cos α). A link has an angle α in e
 the mean of exp(2πi·x·cos α) is J₀(2π·x) at every lag. The amplitudes a are complex normal, which makes h
 Rayleigh, and each RB has its own. One set of them would keep its power Σ|a|² for ever, so it slowly gives
 way to the next.
-
-At walking pace a wave hardly turns in a step. So the waves are summed at only R knots of a block of steps,
-and a polynomial through |h|² at those gives the steps.
 """
 
 from collections.abc import Callable
@@ -31,6 +28,12 @@ _UNIT = 1 / (_UNITS_PER_DEVIATION * np.sqrt(2 * _WAVES))
 
 
 class Fading:
+    """Of links that all travel alike.
+
+    At walking pace a wave hardly turns in a step. So the waves are summed at only R knots of a block of
+    steps, and a polynomial through |h|² at those gives the steps.
+    """
+
     def __init__(
         self,
         start: Floats,
@@ -78,7 +81,7 @@ class Fading:
         """(K, N, M), in `_UNIT`s. Those of set 0 are normal, given that their sum is the drop's."""
         amplitudes = self._sets.get(index, self._draw_set)[links].astype(np.float64).view(np.complex128)
         if index == 0:
-            amplitudes += ((self._start[links] / _UNIT - amplitudes.sum(axis=2)) / _WAVES)[..., None]
+            amplitudes += _toward_start(amplitudes, self._start[links])
         return amplitudes
 
     def _few_links(self, steps: int) -> list[slice]:
@@ -91,9 +94,82 @@ class Fading:
         rng, (links, blocks) = self._rng_of(index), self._start.shape
         stored = np.empty((links, blocks, 2 * _WAVES), np.int8)
         for some in self._few_links(1):
-            parts = _UNITS_PER_DEVIATION * rng.standard_normal(stored[some].shape)
-            stored[some] = parts.round().clip(-127, 127)
+            stored[some] = _draw_parts(rng, stored[some].shape)
         return stored
+
+
+class OwnPaceFading:
+    """Of links whose two ends each travel their own distance, x and y wavelengths.
+
+    A wave leaves one end at the angle α and meets the other at β, so it turns by 2π·(x·cos α + y·cos β), and
+    the autocorrelation is J₀(2π·x)·J₀(2π·y). The sets follow x + y, so each link draws its own.
+    """
+
+    def __init__(self, start: Floats, rng_of: Callable[..., np.random.Generator]) -> None:
+        """`start` is |h|² at step 0, (A, B, N). `rng_of()` draws the angles, and `rng_of(i, k)` k's set i."""
+        self._shape, self._rng_of = start.shape, rng_of
+        self._start = np.sqrt(start).reshape(-1, start.shape[-1])
+        links, blocks = self._start.shape
+        within_alpha, within_beta, shuffle = rng_of().random((links, 3, _WAVES, 1), np.float32).swapaxes(0, 1)
+        self._cos_alpha = np.cos(np.pi * (np.arange(_WAVES)[:, None] + within_alpha) / _WAVES)
+        self._cos_beta = np.cos(np.pi * (shuffle.argsort(axis=1) + within_beta) / _WAVES)
+        # Each link's latest even set and its latest odd one.
+        self._indices, self._sets = np.full((2, links), -1), np.empty((2, links, blocks, 2 * _WAVES), np.int8)
+
+    def power(self, x: Floats, y: Floats) -> Floats:
+        """|h|², (T, A, B, N), after wavelengths of (T, A, 1) and (T, 1, B)."""
+        steps, (links, blocks) = len(x), self._start.shape
+        x, y = (np.broadcast_to(each, (steps, *self._shape[:2])).reshape(steps, links).T for each in (x, y))
+        power = np.empty((steps, links, blocks))
+        at_once = max(1, _TERMS_AT_ONCE // (_WAVES * max(steps, blocks)))
+        for first in range(0, links, at_once):
+            some = np.arange(first, min(links, first + at_once))
+            power[:, first : first + at_once] = self._power(some, x[some], y[some]).transpose(2, 0, 1)
+        return np.maximum(power, _MOST_ERROR, out=power).reshape(steps, *self._shape)
+
+    def _power(self, links: Ints, x: Floats, y: Floats) -> Floats:
+        """(K, N, T), from (K, T) each."""
+        turns = self._cos_alpha[links] * x[:, None]
+        if y.any():  # most relays stand still
+            turns += self._cos_beta[links] * y[:, None]
+        radians = radians_of(turns)
+        waves = np.cos(radians).astype(np.complex128)  # (K, M, T)
+        waves.imag = np.sin(radians)
+        older, share = np.divmod((x + y) / _WAVELENGTHS_PER_SET, 1)
+        fading_out, fading_in = (_UNIT * wave(np.pi / 2 * share)[:, None] for wave in (np.cos, np.sin))
+        power, is_due = np.empty((len(links), self._shape[2], x.shape[1])), np.ones(x.shape, np.bool_)
+        while (rows := np.flatnonzero(is_due.any(axis=1))).size:  # once, unless a link passes into a new set
+            index = older[rows, is_due[rows].argmax(axis=1)].astype(np.int64)
+            old, new = (self._amplitudes(index + on, links[rows]) @ waves[rows] for on in (0, 1))
+            h, now = fading_out[rows] * old + fading_in[rows] * new, older[rows] == index[:, None]
+            power[rows] = np.where(now[:, None], h.real**2 + h.imag**2, power[rows])
+            is_due[rows] &= ~now
+        return power
+
+    def _amplitudes(self, index: Ints, links: Ints) -> Complex:
+        """(K, N, M), in `_UNIT`s: for each link, that set."""
+        for at in np.flatnonzero(self._indices[index % 2, links] != index):
+            held = index[at] % 2, links[at]
+            self._sets[held] = _draw_parts(self._rng_of(index[at], links[at]), self._sets.shape[2:])
+            self._indices[held] = index[at]
+        amplitudes = self._sets[index % 2, links].astype(np.float64).view(np.complex128)
+        amplitudes[index == 0] += _toward_start(amplitudes[index == 0], self._start[links[index == 0]])
+        return amplitudes
+
+
+def radians_of(turns: Floats) -> NDArray[np.float32]:
+    """Within ±π, where single precision is enough, and makes a cosine many times quicker."""
+    return (turns - np.rint(turns)).astype(np.float32) * np.float32(2 * np.pi)
+
+
+def _draw_parts(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+    return (_UNITS_PER_DEVIATION * rng.standard_normal(shape)).round().clip(-127, 127)
+
+
+def _toward_start(amplitudes: Complex, start: Floats) -> Complex:
+    """What makes amplitudes of (K, N, M) sum to the drop's |h|, (K, N)."""
+    lacking: Complex = (start / _UNIT - amplitudes.sum(axis=2)) / _WAVES
+    return lacking[..., None]
 
 
 def _interpolation(steps: int, radians_per_step: float) -> tuple[Floats, Floats]:

@@ -1,47 +1,52 @@
 """The gains of a random cell over time: the `Series` that begins with its drop."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from agents.radio import Floats
 from orchestrator.input.scenario.model import Scenario
-from orchestrator.input.units import linear
-from orchestrator.world.channel.fading import Fading
+from orchestrator.input.traces import Points
+from orchestrator.input.units import LIGHT_M_PER_S, linear
+from orchestrator.world.channel.fading import Fading, OwnPaceFading
 from orchestrator.world.channel.motion import Motion
-from orchestrator.world.channel.places import Places
 from orchestrator.world.channel.random import DIRECT, DOWNLINK, UPLINK, Classes, RandomChannel
 from orchestrator.world.channel.recent import Recent
-from orchestrator.world.channel.shadowing import Shadowing
+from orchestrator.world.channel.shadowing import OwnPaceShadowing, Shadowing
 from orchestrator.world.streams import Stream, generator
 
 Conversion: TypeAlias = Callable[[Floats], Floats]
 
 _LEVELS_PER_DB = 1000
 _LEAST_LEVELS = 2**18  # down to −262 dB, which is enough for any usual cell
-_LIGHT_M_PER_S = 299_792_458.0
 # A long block spreads the fixed costs, but over more wavelengths the fading takes too many knots.
 LONG_BLOCK_STEPS, _SHORT_BLOCK_STEPS, _LONG_BLOCK_WAVELENGTHS = 256, 64, 8
 _MOST_BLOCK_GAINS = 2**19
 _MOST_BLOCK_WAVES = 2**15  # links × steps, since each has its table of waves
+_SHADOWING_STREAMS = Stream.LATER_SHADOWING, Stream.LATER_NLOS_SHADOWING
 _KEPT_STEPS = 768  # a long round of the paper's cell
+
+
+class _Processes(NamedTuple):
+    """What carries a class's draws on from the drop."""
+
+    normals: list[tuple[Shadowing | OwnPaceShadowing, float]]  # each with its correlation distance in m
+    fading: Fading | OwnPaceFading
 
 
 class MovingChannel:
     """Steps are computed in fixed blocks, so that a step has the same bits however it is asked for."""
 
-    def __init__(self, scenario: Scenario, channel: RandomChannel, names: Sequence[str]) -> None:
-        self.step_ms = scenario.time.step_ms
-        self._channel, self._names = channel, names
-        self._motion = Motion(scenario.layout, channel.places, channel.seed, channel.drop)
-        self._step_m = scenario.mobility.speed_kmh / 3.6 * self.step_ms / 1000
-        self._wavelength_m = _LIGHT_M_PER_S / scenario.radio.carrier_hz
+    def __init__(self, scenario: Scenario, channel: RandomChannel, motion: Motion) -> None:
+        self.step_ms, self.motion = scenario.time.step_ms, motion
+        self._channel = channel
+        self._wavelength_m = LIGHT_M_PER_S / scenario.radio.carrier_hz
         self._shadowing_distance_m = scenario.mobility.shadowing_distance_m
-        self._processes: dict[Stream, tuple[Shadowing, Fading]] = {}
+        self._processes: dict[Stream, _Processes] = {}
         self._drops_db: dict[Stream, Floats] = {}
-        is_slow = LONG_BLOCK_STEPS * self._step_m <= _LONG_BLOCK_WAVELENGTHS * self._wavelength_m
+        is_slow = LONG_BLOCK_STEPS * (motion.step_m or 0) <= _LONG_BLOCK_WAVELENGTHS * self._wavelength_m
         self._most_block_steps = LONG_BLOCK_STEPS if is_slow else _SHORT_BLOCK_STEPS
         self._kept_blocks = _KEPT_STEPS // self._most_block_steps
         self._blocks = {classes: Recent[Floats](self._kept_blocks) for classes in (UPLINK, DOWNLINK, DIRECT)}
@@ -59,7 +64,7 @@ class MovingChannel:
         return self._gain(DIRECT, begin, end)
 
     def positions_m(self, step: int) -> dict[str, tuple[float, float]]:
-        return self._motion.places(np.asarray(step * self._step_m)).named(self._names)
+        return self._channel.places.named(self.motion.points_m(np.array([step], np.float64))[0])
 
     def blocks_db(self, classes: Classes, steps: int) -> Iterator[tuple[slice, Floats]]:
         """The first steps in dB, a block at a time: which steps, and their gains."""
@@ -69,9 +74,9 @@ class MovingChannel:
             yield slice(first, first + length), block_db[: steps - first]
 
     def _shape(self, classes: Classes) -> tuple[int, int, int]:
-        at = self._channel.places
-        others = at.pair_rx_m if classes == DIRECT else at.relays_m
-        return len(self._channel.is_d2d), len(others), self._channel.resource_blocks
+        groups = self._channel.places.groups
+        others = groups.pair_rx if classes == DIRECT else groups.relays
+        return len(self._channel.is_d2d), others.stop - others.start, self._channel.resource_blocks
 
     def _block_steps(self, classes: Classes) -> int:
         flows, others, blocks = self._shape(classes)
@@ -94,25 +99,32 @@ class MovingChannel:
         return self._blocks[classes].get(first, partial(self._block, classes))
 
     def _block(self, classes: Classes, first: int, from_db: Conversion = linear) -> Floats:
-        steps = range(first, first + self._block_steps(classes))
-        travelled_m = np.array(steps) * self._step_m
-        at = self._motion.places(travelled_m)
-        parts = [self._gains_of(links, steps, travelled_m, at, from_db) for links in classes]
+        steps = np.arange(first, first + self._block_steps(classes), dtype=np.float64)
+        travelled_m, points_m = self.motion.travelled_m(steps), self.motion.points_m(steps)
+        parts = [self._gains_of(links, first, travelled_m, points_m, from_db) for links in classes]
         block = self._channel.by_flow(*parts)
         return np.broadcast_to(block, (len(steps), *self._shape(classes)))  # which is read-only, too
 
     def _gains_of(
-        self, links: Stream, steps: range, travelled_m: Floats, at: Places, from_db: Conversion
+        self, links: Stream, first: int, travelled_m: Floats, points_m: Points, from_db: Conversion
     ) -> Floats:
         """(T, A, B, N), or (A, B, N) for links that do not change."""
-        if links is Stream.RELAY_TO_ENB or not self._step_m:
+        step_m = self.motion.step_m
+        if step_m == 0 or (step_m and links is Stream.RELAY_TO_ENB):
             return from_db(self._drop_db(links))
-        shadowing, fading = self._processes_of(links, len(steps))
-        shadowed = shadowing.after(travelled_m / self._shadowing_distance_m)
-        gain_db = self._channel.gain_db(links, at, shadowed, _to_db(fading.power(steps.start)))
-        gains = at_nearest_level(gain_db, from_db)
-        if steps.start == 0:
-            gains[0] = from_db(self._drop_db(links))
+        processes = self._processes_of(links, len(points_m))
+        if isinstance(processes.fading, Fading):
+            power = processes.fading.power(first)
+            is_at_start = np.arange(first, first + len(power)) == 0
+        else:
+            end_m, other_m = self._channel.ends(links, travelled_m)
+            power = processes.fading.power(end_m / self._wavelength_m, other_m / self._wavelength_m)
+            travelled_m = end_m + other_m
+            is_at_start = travelled_m == 0
+        normals = [each.after(travelled_m / distance_m) for each, distance_m in processes.normals]
+        gains = at_nearest_level(self._channel.gain_db(links, points_m, normals, _to_db(power)), from_db)
+        if is_at_start.any():
+            gains[is_at_start] = np.broadcast_to(from_db(self._drop_db(links)), gains.shape)[is_at_start]
         return gains
 
     def _drop_db(self, links: Stream) -> Floats:
@@ -120,14 +132,26 @@ class MovingChannel:
             self._drops_db[links] = self._channel.drop_db(links)
         return self._drops_db[links]
 
-    def _processes_of(self, links: Stream, block_steps: int) -> tuple[Shadowing, Fading]:
+    def _processes_of(self, links: Stream, block_steps: int) -> _Processes:
         if links not in self._processes:
-            shadowing, fading = self._channel.draws(links)
+            normals, fading = self._channel.draws(links)
             rng_of = partial(generator, self._channel.seed, self._channel.drop)
-            wavelengths = self._step_m / self._wavelength_m
-            self._processes[links] = (
-                Shadowing(shadowing, partial(rng_of, Stream.LATER_SHADOWING, links)),
-                Fading(fading, wavelengths, block_steps, partial(rng_of, Stream.LATER_FADING, links)),
+            fading_rng_of, step_m = partial(rng_of, Stream.LATER_FADING, links), self.motion.step_m
+            distances_m = self._channel.law(links).correlation_m or (self._shadowing_distance_m,) * 2
+            carried: list[tuple[Shadowing | OwnPaceShadowing, float]] = []
+            for start, stream, distance_m in zip(normals, _SHADOWING_STREAMS, distances_m, strict=False):
+                own = partial(rng_of, stream, links)
+                carried.append(
+                    (Shadowing(start, own) if step_m else OwnPaceShadowing(start, own()), distance_m)
+                )
+            for start in normals[2:]:
+                sight = OwnPaceShadowing(start, rng_of(Stream.LATER_LINE_OF_SIGHT, links), smooth=True)
+                carried.append((sight, self._shadowing_distance_m))
+            self._processes[links] = _Processes(
+                carried,
+                Fading(fading, step_m / self._wavelength_m, block_steps, fading_rng_of)
+                if step_m
+                else OwnPaceFading(fading, fading_rng_of),
             )
         return self._processes[links]
 

@@ -1,53 +1,82 @@
-"""Where the nodes of a random cell stand. A position is a complex number, x + iy, in metres."""
+"""Where the K nodes of a random cell stand. A place is a complex number, x + iy, in metres."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from agents.radio import Floats
 from orchestrator.input.settings import LayoutSettings
+from orchestrator.input.traces import Points
 from orchestrator.world.streams import Stream, generator
-
-Points: TypeAlias = NDArray[np.complex128]
 
 _RADIUS_STEPS = 512
 
 
+class Groups(NamedTuple):
+    """Where each kind of node is among the K. UEs are in the order of their flows."""
+
+    enb: slice
+    relays: slice
+    cellular: slice
+    pair_tx: slice
+    pair_rx: slice
+
+
+def groups_of(relays: int, cellular: int, pairs: int) -> Groups:
+    ends = np.cumsum([0, 1, relays, cellular, pairs, pairs]).tolist()
+    return Groups(*map(slice, ends, ends[1:]))
+
+
 @dataclass(frozen=True, eq=False)
 class Places:
-    """UEs are in the order of their relays. Those that move have their steps as a first axis."""
+    """At the start."""
 
-    relays_m: Points  # (L,)
-    cellular_m: Points  # (C,)
-    pair_tx_m: Points  # (D,)
-    pair_rx_m: Points  # (D,)
+    names: list[str]
+    groups: Groups
+    points_m: Points  # (K,)
+    height_m: Floats  # (K,)
 
-    @property
-    def enb_m(self) -> Points:
-        return np.zeros(1, np.complex128)
-
-    def named(self, names: Sequence[str]) -> dict[str, tuple[float, float]]:
-        """Each node's x and y. The names are the eNB's, and then in the order of the fields."""
-        points_m = np.concatenate(
-            [self.enb_m, self.relays_m, self.cellular_m, self.pair_tx_m, self.pair_rx_m]
-        )
-        return {name: (at.real, at.imag) for name, at in zip(names, points_m.round(6).tolist(), strict=True)}
+    def named(self, points_m: Points) -> dict[str, tuple[float, float]]:
+        """Each node's x and y, from (K,)."""
+        return {
+            name: (at.real, at.imag) for name, at in zip(self.names, points_m.round(6).tolist(), strict=True)
+        }
 
 
-def place(layout: LayoutSettings, seed: int, drop: int) -> Places:
-    relays_m = layout.relay_distance_m * direction(np.arange(layout.relays) / layout.relays)
+def laid_out_m(layout: LayoutSettings, seed: int, drop: int) -> Points:
+    """(K,), in the order of `Groups`."""
+    relays_m = masts_m(layout)[1:]
     cellular_m = _cellular_offsets_m(layout, generator(seed, drop, Stream.CELLULAR_PLACES))
-    tx_m, rx_m = _pair_offsets_m(layout, generator(seed, drop, Stream.PAIR_PLACES))
-    pair_relays_m = relays_m.repeat(layout.d2d_per_relay)
-    return Places(
-        relays_m=relays_m,
-        cellular_m=relays_m.repeat(layout.cellular_per_relay) + cellular_m,
-        pair_tx_m=pair_relays_m + tx_m,
-        pair_rx_m=pair_relays_m + rx_m,
+    pair_m = _pair_offsets_m(layout, generator(seed, drop, Stream.PAIR_PLACES))
+    return np.concatenate(
+        [
+            masts_m(layout),
+            relays_m.repeat(layout.cellular_per_relay) + cellular_m,
+            *(relays_m.repeat(layout.d2d_per_relay) + end_m for end_m in pair_m),
+        ]
     )
+
+
+def masts_m(layout: LayoutSettings) -> Points:
+    """The eNB, at the origin, and then the relays."""
+    count = layout.relays
+    relays = direction(np.arange(count) / count) if layout.shape == "ring" else _hexagon(count)
+    return np.concatenate([[0j], layout.relay_distance_m * relays])
+
+
+def _hexagon(count: int) -> Points:
+    """Points of the unit grid, ring by ring around 0. With 7, 19, 37 and so on, the last takes the centre."""
+    points: list[complex] = []
+    corners, ring = direction(np.arange(7) / 6), 0
+    while len(points) < count:
+        if points and len(points) == count - 1:
+            return np.array([*points, 0j])
+        ring += 1
+        # From the middle of its sides outward, so that a ring that is not full has the nearest points.
+        for along in sorted(range(ring), key=lambda along: abs(along - ring / 2)):
+            points += [corners[side] * (ring - along) + corners[side + 1] * along for side in range(6)]
+    return np.array(points[:count])
 
 
 def direction(turns: Floats) -> Points:

@@ -3,6 +3,7 @@
 A class of links goes by the name of its stream. It joins A nodes to B others.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,19 +11,22 @@ import numpy as np
 from agents.radio import Bools, Floats
 from orchestrator.input.limits import check_direct_size
 from orchestrator.input.settings import PropagationSettings
+from orchestrator.input.traces import Points
 from orchestrator.input.units import linear
+from orchestrator.world.channel.path_loss import Law, Laws, Paths
 from orchestrator.world.channel.places import Places
 from orchestrator.world.streams import Stream, generator
 
-# The prefix of each class's settings, and its two ends in `Places`.
+# Each class's law in `Laws`, and its two ends in `Groups`.
 _LINKS = {
-    Stream.CELLULAR_TO_RELAY: ("ue_relay", "cellular_m", "relays_m"),
-    Stream.PAIR_TO_RELAY: ("ue_relay", "pair_tx_m", "relays_m"),
-    Stream.RELAY_TO_PAIR: ("ue_relay", "pair_rx_m", "relays_m"),
-    Stream.RELAY_TO_ENB: ("relay_enb", "enb_m", "relays_m"),
-    Stream.CELLULAR_TO_PAIR: ("ue_ue", "cellular_m", "pair_rx_m"),
-    Stream.PAIR_TO_PAIR: ("ue_ue", "pair_tx_m", "pair_rx_m"),
+    Stream.CELLULAR_TO_RELAY: ("ue_relay", "cellular", "relays"),
+    Stream.PAIR_TO_RELAY: ("ue_relay", "pair_tx", "relays"),
+    Stream.RELAY_TO_PAIR: ("ue_relay", "pair_rx", "relays"),
+    Stream.RELAY_TO_ENB: ("relay_enb", "enb", "relays"),
+    Stream.CELLULAR_TO_PAIR: ("ue_ue", "cellular", "pair_rx"),
+    Stream.PAIR_TO_PAIR: ("ue_ue", "pair_tx", "pair_rx"),
 }
+_LOWEST_ANTENNA_M = 1.0  # no law goes lower, and some take its logarithm
 # Each array of gains is made of the cellular flows' class and the pairs' class.
 Classes = tuple[Stream, Stream]
 UPLINK: Classes = Stream.CELLULAR_TO_RELAY, Stream.PAIR_TO_RELAY
@@ -35,12 +39,15 @@ class RandomChannel:
     """Each method draws the same gains whenever it is called."""
 
     settings: PropagationSettings
+    laws: Laws
     places: Places
     is_d2d: Bools  # (F,)
     resource_blocks: int
     least_distance_m: float
     seed: int
     drop: int
+    absent: Bools  # (K,) the nodes that a snapshot misses; their links are dead
+    may_grow: bool  # a longer run of a trace has more flows, and the earlier ones must keep their draws
 
     def drawn_db(self, classes: Classes) -> Floats:
         """The gains of UPLINK, DOWNLINK or DIRECT, in the shapes of `Cell`."""
@@ -48,15 +55,17 @@ class RandomChannel:
 
     def drop_db(self, links: Stream) -> Floats:
         """(A, B, N), with the six decimals that a drop's gains file holds."""
-        shadowing, fading = self.draws(links)
-        return self.gain_db(links, self.places, shadowing, 10 * np.log10(fading)).round(6)
+        normals, fading = self.draws(links)
+        gain_db = self.gain_db(links, self.places.points_m, normals, 10 * np.log10(fading)).round(6)
+        gain_db[np.logical_or(*self.ends(links, self.absent))] = -np.inf
+        return gain_db
 
     def direct_gain(self) -> Floats:
         self.check_direct_size()
         return linear(self.drawn_db(DIRECT))
 
     def check_direct_size(self) -> None:
-        check_direct_size(len(self.is_d2d), len(self.places.pair_rx_m), self.resource_blocks)
+        check_direct_size(len(self.is_d2d), int(self.is_d2d.sum()), self.resource_blocks)
 
     def by_flow(self, cellular: Floats, pairs: Floats) -> Floats:
         """(..., F, B, N), from the cellular flows' (..., C or 1, B, N) and the pairs' (..., D, B, N)."""
@@ -65,27 +74,58 @@ class RandomChannel:
         joined[..., self.is_d2d, :, :] = pairs
         return joined
 
-    def draws(self, links: Stream) -> tuple[Floats, Floats]:
-        """The drop's shadowing, standard normal and (A, B), and its fading, exponential and (A, B, N)."""
-        rng, shape = generator(self.seed, self.drop, links), _distance_m(links, self.places).shape
-        return rng.standard_normal(shape), rng.standard_exponential((*shape, self.resource_blocks))
+    def law(self, links: Stream) -> Law:
+        law: Law = getattr(self.laws, _LINKS[links][0])
+        return law
 
-    def gain_db(self, links: Stream, at: Places, shadowing: Floats, fading_db: Floats) -> Floats:
-        """Eqs. 1 and 2: (..., A, B, N), from standard normal shadowing. Steps may be a first axis."""
-        intercept_db, slope_db, shadowing_db = (
-            getattr(self.settings, f"{_LINKS[links][0]}_{part}_db")
-            for part in ("intercept", "slope", "shadowing")
-        )
-        distance_km = np.maximum(_distance_m(links, at), self.least_distance_m) / 1000
-        loss_db = intercept_db + slope_db * np.log10(distance_km) + shadowing_db * shadowing
+    def ends(self, links: Stream, by_node: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """(..., A, 1) and (..., 1, B), from (..., K)."""
+        ends, others = (getattr(self.places.groups, name) for name in _LINKS[links][1:])
+        return by_node[..., ends, None], by_node[..., None, others]
+
+    def paths(self, links: Stream, points_m: Points) -> Paths:
+        """(..., A, B), among places of (..., K)."""
+        ground_m = np.maximum(abs(np.subtract(*self.ends(links, points_m))), self.least_distance_m)
+        heights_m = self.ends(links, np.maximum(self.places.height_m, _LOWEST_ANTENNA_M))
+        return Paths(ground_m, np.maximum(*heights_m), np.minimum(*heights_m))
+
+    def draws(self, links: Stream) -> tuple[list[Floats], Floats]:
+        """The drop's standard normals, (A, B) each, and its fading, exponential and (A, B, N).
+
+        The first normal is the shadowing in line of sight. Where that is not sure, the second is the
+        shadowing without it, and the third decides between them.
+        """
+        rng = generator(self.seed, self.drop, links)
+        shape = tuple(end.size for end in self.ends(links, self.absent))
+        normals = [rng.standard_normal(shape)]
+        if self.settings.model != "paper" and self.settings.los != "always":
+            normals += [
+                generator(self.seed, self.drop, links, part).standard_normal(shape) for part in (1, 2)
+            ]
+        rng = generator(self.seed, self.drop, links, 3) if self.may_grow else rng
+        return normals, rng.standard_exponential((*shape, self.resource_blocks))
+
+    def gain_db(
+        self, links: Stream, points_m: Points, normals: Sequence[Floats], fading_db: Floats
+    ) -> Floats:
+        """Eqs. 1 and 2: (..., A, B, N). Steps may be a first axis."""
+        loss_db = self._loss_db(self.law(links), self.paths(links, points_m), normals)
         sign = {"rayleigh": 1, "as-printed": -1, "none": 0}[self.settings.fading]
         gain_db: Floats = sign * fading_db
         gain_db -= loss_db[..., None]
         gain_db[gain_db > 0] = 0.0  # no passive link amplifies
         return gain_db
 
+    def _loss_db(self, law: Law, paths: Paths, normals: Sequence[Floats]) -> Floats:
+        """Path loss and shadowing."""
+        los_sigma_db, nlos_sigma_db = law.shadowing_db(paths) if self.settings.shadowing else (0.0, 0.0)
+        los_db = law.los_db(paths)
+        seen_db: Floats = los_db + los_sigma_db * normals[0]
+        if len(normals) == 1:
+            return seen_db
+        hidden_db: Floats = np.maximum(los_db, law.nlos_db(paths)) + nlos_sigma_db * normals[1]
+        if self.settings.los == "never":
+            return hidden_db
+        from scipy.special import ndtr  # slow to import
 
-def _distance_m(links: Stream, at: Places) -> Floats:
-    ends_m, other_ends_m = (getattr(at, name) for name in _LINKS[links][1:])
-    distance_m: Floats = abs(ends_m[..., :, None] - other_ends_m[..., None, :])
-    return distance_m
+        return np.where(ndtr(normals[2]) <= law.los_chance(paths), seen_db, hidden_db)

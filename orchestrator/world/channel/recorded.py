@@ -13,7 +13,6 @@ from orchestrator.input.gains.links import LinkGains, find_links, warnings_of_di
 from orchestrator.input.limits import check_cell_size, check_direct_size, check_steps
 from orchestrator.input.nodes import read_positions_m
 from orchestrator.input.scenario.model import Scenario
-from orchestrator.input.settings import CellSettings
 from orchestrator.world.cell import Cell, Flow
 
 
@@ -51,14 +50,10 @@ class RecordedSeries:
         )
 
 
-def recorded_cell(scenario: Scenario, cell: CellSettings, gains: Gains) -> Cell:
-    """A flow without a relay is put on the first."""
-    check_cell_size(len(scenario.flows), len(cell.relays), gains.resource_blocks, str(gains.request.path))
-    flows = []
-    for flow in scenario.flows:
-        usual_bps = scenario.demand.d2d_bps if flow.rx else scenario.demand.cellular_bps
-        required_bps = usual_bps if flow.required_bps is None else flow.required_bps
-        flows.append(Flow(flow.tx, cell.relays.index(flow.relay) if flow.relay else 0, flow.rx, required_bps))
+def recorded_cell(scenario: Scenario, flows: tuple[Flow, ...], gains: Gains) -> Cell:
+    cell = scenario.cell
+    assert cell
+    check_cell_size(len(flows), len(cell.relays), gains.resource_blocks, str(gains.request.path))
     # All cellular flows share the links to the eNB.
     index_of: dict[tuple[str, str], int] = {}
     uplink_at = [[index_of.setdefault((f.id, relay), len(index_of)) for relay in cell.relays] for f in flows]
@@ -76,7 +71,7 @@ def recorded_cell(scenario: Scenario, cell: CellSettings, gains: Gains) -> Cell:
         radio=replace(scenario.radio.in_watts(), resource_blocks=gains.resource_blocks),
         enb=cell.enb,
         relays=cell.relays,
-        flows=tuple(flows),
+        flows=flows,
         uplink_gain=uplink_gain[0],
         downlink_gain=downlink_gain[0],
         direct_gain=partial(_first_direct_gain, series),

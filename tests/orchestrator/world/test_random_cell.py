@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -5,13 +7,21 @@ from scipy import stats
 from orchestrator.input import load_scenario
 from orchestrator.input.settings import LayoutSettings
 from orchestrator.world.build import build_cell
-from orchestrator.world.channel.places import place
+from orchestrator.world.channel.places import groups_of, laid_out_m
 
 
 def cell_with(seed=0, drop=0, **overrides):
     return build_cell(
         load_scenario(None, {key.replace("__", "."): v for key, v in overrides.items()}), seed, drop
     )
+
+
+def place(layout, seed, drop):
+    groups = groups_of(
+        layout.relays, layout.relays * layout.cellular_per_relay, layout.relays * layout.d2d_per_relay
+    )
+    points_m = laid_out_m(layout, seed, drop)
+    return SimpleNamespace(**{f"{name}_m": points_m[group] for name, group in groups._asdict().items()})
 
 
 def test_relays_are_evenly_spaced_and_cellular_ues_uniform_in_their_ring():
