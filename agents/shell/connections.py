@@ -50,7 +50,7 @@ def dial(
     """
     started_s = time.monotonic()
     redial_s, pause_s = started_s, _FIRST_REDIAL_S
-    resolved = announced = False
+    resolved, announced = False, not log.tells_of_waits
     while True:
         if time.monotonic() >= redial_s:
             with contextlib.suppress(OSError):

@@ -14,6 +14,9 @@ class LogStyle:
 class Log:
     agent: str
     style: LogStyle
+    # Not in a nursery, whose agents the orchestrator waits for. On a busy machine hundreds would say so at
+    # once, and loading structlog in each would take far longer than the wait.
+    tells_of_waits: bool = True
 
     def info(self, event: str, **facts: object) -> None:
         if self.style.verbose:

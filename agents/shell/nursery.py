@@ -119,7 +119,7 @@ def _be_agent(order: Order, pulse: Pulse | None) -> int:
         keys=order["keys"] and Keys(**order["keys"]),
         bind=unused_address(order["place"]),
         own_code=order["algorithm"],
-        shares_cores=True,
+        in_nursery=True,
     )
     try:
         run_agent(setup, pulse)

@@ -44,7 +44,7 @@ class AgentSetup:
     cell_host: str = ""  # its name for its UEs; empty for the address that it binds
     x2_host: str = ""  # its name for the other relays; empty for the same as cell_host
     own_code: str = ""  # the one algorithm that it may run without that being installed
-    shares_cores: bool = False  # with the whole swarm
+    in_nursery: bool = False  # one of many that the orchestrator has started on this machine
 
 
 def run_agent(setup: AgentSetup, pulse: Callable[[float], None] | None = None) -> None:
@@ -52,9 +52,9 @@ def run_agent(setup: AgentSetup, pulse: Callable[[float], None] | None = None) -
 
     In a run in time it calls `pulse` with `network.lost_after_s`, several times within that span.
     """
-    log = Log(setup.name, setup.log_style)
+    log = Log(setup.name, setup.log_style, tells_of_waits=not setup.in_nursery)
     raise_descriptor_limit()  # a relay has a connection for each UE
-    if setup.shares_cores:
+    if setup.in_nursery:
         _never_preempt()
     context: Context = zmq.Context()
     with ExitStack() as stack:
@@ -65,7 +65,7 @@ def run_agent(setup: AgentSetup, pulse: Callable[[float], None] | None = None) -
             else None
         )
         control = ControlLine(context, setup.keys, log)
-        if setup.shares_cores:
+        if setup.in_nursery:
             _yield_to_sockets()
         control.connect(setup.orchestrator, setup.wait_s)
         control.send(_hello(setup, hub))

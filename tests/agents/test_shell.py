@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import sys
 from contextlib import closing
 
 import pytest
@@ -59,4 +60,13 @@ def test_a_system_that_refuses_to_tell_its_scheduler_is_no_obstacle(monkeypatch)
     nobody = Address("127.0.0.1", free_port())
     monkeypatch.setattr(os, "nice", as_musl_does)
     with pytest.raises(PeerError, match="gave up on orchestrator"):
-        run_agent(AgentSetup("cue-0", "ue", nobody, wait_s=0, shares_cores=True))
+        run_agent(AgentSetup("cue-0", "ue", nobody, wait_s=0, in_nursery=True))
+
+
+@pytest.mark.parametrize("in_nursery", [False, True])
+def test_only_an_agent_that_a_person_started_says_that_it_waits(monkeypatch, capsys, in_nursery):
+    monkeypatch.setattr(sys, "platform", "other")  # so that this process keeps its priority
+    setup = AgentSetup("cue-0", "ue", Address("127.0.0.1", free_port()), wait_s=1.2, in_nursery=in_nursery)
+    with pytest.raises(PeerError):
+        run_agent(setup)
+    assert ("waiting for orchestrator" in capsys.readouterr().err) != in_nursery
