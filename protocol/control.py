@@ -47,6 +47,7 @@ class Measurement(Message, type="measurement", phase="measure", carrier=OAM):
 
 class UeMeasurement(Measurement, type="ue_measurement", phase="measure", carrier=OAM):
     backlog_bits: float
+    oldest_age_ms: float  # of what is waiting
     uplink_gain: Numbers  # (L, N), from its transmitter
     downlink_gain: Numbers  # (L, N), at its receiver; empty for a cellular UE
     enb_gain: Numbers  # (L,), each relay's mean, as it broadcasts it; empty for a pair
@@ -99,6 +100,7 @@ class RelayReport(Report, type="relay_report", phase="collect", carrier=OAM):
     ue_power_w: Numbers  # (N,)
     relay_power_w: Numbers  # (N,)
     direct_rbs: list[int]
+    expected_sinr: Numbers  # (2, N), and 0 where it says nothing; empty if it says nothing at all
     unadmitted: list[int]  # by number
     believed_rate_bps: Numbers  # its own reckoning after each iteration
 

@@ -78,6 +78,9 @@ def packer(annotation: Any) -> Convert:
     if get_origin(annotation) is list:
         pack_item = packer(get_args(annotation)[0])
         return lambda items: list(map(pack_item, items))
+    if get_origin(annotation) is UnionType and is_dataclass(get_args(annotation)[0]):
+        pack_some = packer(get_args(annotation)[0])
+        return lambda value: None if value is None else pack_some(value)
     if isinstance(annotation, type) and is_dataclass(annotation):
         packers = [(name, packer(kind)) for name, kind in field_types(annotation).items()]
         return lambda record: [pack(getattr(record, name)) for name, pack in packers]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 RECOVERY = "recovery"  # the phase of repeats, probes and heartbeats, which no algorithm asked for
 NO_LINK = "none"  # of the sign for silence, which takes no air
+AIR = ("uplink", "downlink")
 
 
 class TrafficRow(NamedTuple):
@@ -36,6 +37,14 @@ class Traffic:
         """All since the last call. It reads a copy, since a second thread may be adding."""
         taken, self._numbers = self._numbers.copy(), defaultdict(list)
         return {" ".join(label): numbers for label, numbers in taken.items()}
+
+
+def air_bytes_in(taken: Mapping[str, list[int]]) -> int:
+    """Of what `Traffic.take` gave: between UEs and relays, and without repeats."""
+    labelled = ((label.split(" ", 2), numbers) for label, numbers in taken.items())
+    return sum(
+        sum(numbers[2::3]) for (phase, link, _), numbers in labelled if link in AIR and phase != RECOVERY
+    )
 
 
 class TrafficSum:

@@ -20,6 +20,11 @@ def role_of(configuration: Configuration) -> str:
     return "relay" if isinstance(configuration, RelayConfiguration) else "ue"
 
 
+def _on_the_wire(expected_sinr: Floats | None) -> Floats:
+    """Only finite numbers travel."""
+    return np.empty(0) if expected_sinr is None else np.fmin(np.fmax(expected_sinr, 0.0), 1e30).ravel()
+
+
 def make_node(name: str, configuration: Configuration) -> Node:
     if isinstance(configuration, RelayConfiguration):
         return RelayNode(name, configuration)
@@ -95,6 +100,7 @@ class RelayNode(Node):
             ue_power_w=grants.ue_power_w,
             relay_power_w=grants.relay_power_w,
             direct_rbs=[] if grants.direct is None else np.flatnonzero(grants.direct).tolist(),
+            expected_sinr=_on_the_wire(grants.expected_sinr),
             unadmitted=[numbers[ue] for ue in grants.unadmitted],
             believed_rate_bps=relay.believed_trace_bps(),
         )

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.radio.rates import Bools, Floats, Radio
+from agents.radio.arrays import Bools, Floats
+from agents.radio.rates import Radio
 from protocol.messages import UeCsi
 
 

@@ -5,10 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from agents.radio.arrays import Bools, Floats, Ints
 from agents.radio.flows import Flows
-from agents.radio.rates import Bools, Floats, Ints, Radio
+from agents.radio.rates import Radio
 
 IDLE = -1
+_UNDER_A_MASK = {
+    "holder": IDLE,
+    "ue_power_w": 0,
+    "relay_power_w": 0,
+    "direct": False,
+    "expected_sinr": np.nan,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,10 +27,12 @@ class Grants:
     converged: bool = True
     direct: Bools | None = None  # (N,) where a pair uses its direct link, and the relay is silent
     unadmitted: Sequence[int] = ()  # the UEs whose floors the relay has given up
+    # (N,) the linear SINR of the weaker hop, or (2, N) of each, for choosing the MCS. NaN says nothing.
+    expected_sinr: Floats | None = None
 
     def __post_init__(self) -> None:
         """What lies under a mask is no value: nothing is sent there."""
-        for name, nothing in (("holder", IDLE), ("ue_power_w", 0), ("relay_power_w", 0), ("direct", False)):
+        for name, nothing in _UNDER_A_MASK.items():
             if hasattr(array := getattr(self, name), "filled"):
                 object.__setattr__(self, name, array.filled(nothing))
 
@@ -47,6 +57,19 @@ def within_limits(grants: Grants, radio: Radio, flows: Flows, relay_cap_w: Float
     relay_power_w = np.where(used & ~direct, np.minimum(grants.relay_power_w, relay_cap_w), 0.0)
     relay_power_w /= max(1.0, relay_power_w.sum() / radio.relay_power_w)
     holder = np.where(used, grants.holder, IDLE)
-    return replace(
+    limited = replace(
         grants, holder=holder, ue_power_w=ue_power_w, relay_power_w=relay_power_w, direct=direct & used
     )
+    return (
+        limited if grants.expected_sinr is None else replace(limited, expected_sinr=_lowered(grants, limited))
+    )
+
+
+def _lowered(wanted: Grants, limited: Grants) -> Floats:
+    """The expected SINR of both hops, (2, N), less by as much as the hop's power was lowered."""
+    before_w, after_w = (
+        np.array([each.ue_power_w, np.where(limited.direct, each.ue_power_w, each.relay_power_w)])  # type: ignore[arg-type]
+        for each in (wanted, limited)
+    )
+    sinr: Floats = np.asarray(wanted.expected_sinr) * after_w / np.where(after_w > 0, before_w, 1.0)
+    return sinr

@@ -10,7 +10,7 @@ from math import ceil, floor, log, log10
 
 import numpy as np
 
-from agents.radio.rates import Floats
+from agents.radio.arrays import Floats
 
 # What a byte can hold. A weaker gain counts as dead.
 _STRONGEST_DB, _WEAKEST_DB = 30, -225

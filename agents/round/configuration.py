@@ -14,7 +14,7 @@ class Timing:
 
     in_time: bool  # False in a snapshot, which has one round
     period_ms: float
-    deadline_ms: float
+    deadline_ms: float  # the shortest of any flow
     air_latency_ms: float
     x2_latency_ms: float
     timeout_ms: float
@@ -36,6 +36,9 @@ class Configuration(Message, type="configuration", phase="setup", carrier=contro
 class UeConfiguration(Configuration, type="ue_configuration", phase="setup", carrier=control.OAM):
     number: int  # its place among the cell's flows
     required_bps: float
+    deadline_ms: float
+    full_buffer: bool  # it sends filler when it has nothing else
+    has_packets: bool  # else its traffic arrives steadily
 
 
 class RelayConfiguration(Configuration, type="relay_configuration", phase="setup", carrier=control.OAM):

@@ -16,8 +16,10 @@ class Ue(Agent):
         self.required_bps = state.configuration.required_bps
         self.relay_index = relay_index
         self.backlog_bits = measurement.backlog_bits
-        self.oldest_age_ms = 1000 * self.backlog_bits / (self.required_bps or 1.0)  # of what is waiting
-        self.deadline_ms, self.full_buffer = self.timing.deadline_ms, True
+        self.oldest_age_ms = measurement.oldest_age_ms  # of what is waiting
+        self.deadline_ms = state.configuration.deadline_ms
+        self.full_buffer = state.configuration.full_buffer
+        self.has_packets = state.configuration.has_packets
         self.uplink_gain = measurement.uplink_gain.reshape(self.relay_count, -1)  # (L, N)
         self.downlink_gain = measurement.downlink_gain.reshape(self.relay_count, -1)  # (L, 0) if cellular
         # These two are empty, unless it is a pair and its algorithm measures direct links.

@@ -13,7 +13,8 @@ from scipy.sparse import bmat, csc_array, diags
 
 from agents.radio import LEAST_GAIN, Bools, Floats
 from orchestrator.world.cell import Allocation, Cell
-from orchestrator.world.scoring import SLACK, capped_powers_w, floor_met, sinr_per_w, violations
+from orchestrator.world.reception import sinr_per_w
+from orchestrator.world.scoring import SLACK, capped_powers_w, floor_met, violations
 
 _LN2 = np.log(2)
 _MOST_STEPS = 200

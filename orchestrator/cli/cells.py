@@ -42,6 +42,7 @@ def run(
     seed: options.Seed = None,
     drop: options.Drop = None,
     settings: options.Settings = None,
+    preset: options.Preset = None,
     out: options.ResultFolder = None,
     as_json: options.AsJson = False,
     report: options.WithReport = True,
@@ -78,7 +79,7 @@ def run(
         from orchestrator.play.swarm.assembly import LocalSwarm, Swarm
 
         with stray_output_to_stderr():
-            job = job_for(scenario, settings or (), algorithm, seed, drop)
+            job = job_for(scenario, options.overrides(preset, settings), algorithm, seed, drop)
             swarm: Swarm | None = LocalSwarm(launcher, sockets) if launcher else None
             if scheduler is not None:
                 from orchestrator.play.swarm.cluster import ClusterSwarm
@@ -94,12 +95,13 @@ def drop(
     seed: options.Seed = None,
     drop: options.Drop = None,
     settings: options.Settings = None,
+    preset: options.Preset = None,
 ) -> None:
     """Write a random cell as scenario.toml, gains.csv and nodes.csv, ready for `run`."""
     from orchestrator.input.scenario.job import load_job
     from orchestrator.world.drop import write_drop
 
-    job = load_job(scenario, settings or (), "paper", seed, drop)
+    job = load_job(scenario, options.overrides(preset, settings), "paper", seed, drop)
     for warning in write_drop(job.scenario, job.seed, out, job.drop).warnings:
         print(f"Warning: {warning}", file=sys.stderr)
     print(out / "scenario.toml")
@@ -133,6 +135,7 @@ def score(
     seed: options.Seed = None,
     drop: options.Drop = None,
     settings: options.Settings = None,
+    preset: options.Preset = None,
     first_rb: Annotated[
         int, typer.Option(metavar="N", min=0, help="The table's number for the first RB: 1 from MATLAB.")
     ] = 0,
@@ -149,7 +152,7 @@ def score(
             "Give at most one scenario, and then one allocation: score cell.toml allocation.csv."
         )
     with stray_output_to_stderr():
-        job = load_job(next(iter(scenario), None), settings or (), "paper", seed, drop)
+        job = load_job(next(iter(scenario), None), options.overrides(preset, settings), "paper", seed, drop)
         document = score_document(score_file(job, allocation, first_rb))
     if as_json:
         print(json.dumps(document, indent=2))

@@ -47,6 +47,7 @@ def compare(
     ] = None,
     seed: options.Seed = None,
     settings: options.Settings = None,
+    preset: options.Preset = None,
     against: Against = None,
     as_csv: AsCsv = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")] = False,
@@ -65,7 +66,7 @@ def compare(
         raise InputError("--csv and --json both print on stdout. Choose one.")
     with stray_output_to_stderr():
         choice = parse_schemes(schemes or ())  # first, since the scenario may hold their options
-        job = load_job(scenario, settings or (), "paper", seed)
+        job = load_job(scenario, options.overrides(preset, settings), "paper", seed)
         comparison = compared(
             job, choice.names, drops, workers_for(workers, scheduler), choice.own, against=against
         )
@@ -108,6 +109,7 @@ def sweep(
     against: Against = None,
     seed: options.Seed = None,
     settings: options.Settings = None,
+    preset: options.Preset = None,
     workers: WorkerCount = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -124,7 +126,15 @@ def sweep(
     with stray_output_to_stderr():
         choice = parse_schemes(schemes or ())
         wanted = Sweep(
-            parse_vary(vary), choice.names, drops, scenario, settings or (), seed, plots, choice.own, against
+            parse_vary(vary),
+            choice.names,
+            drops,
+            scenario,
+            options.overrides(preset, settings),
+            seed,
+            plots,
+            choice.own,
+            against,
         )
         rows = run_sweep(wanted, out, workers_for(workers, scheduler))
     if against is None:
@@ -206,6 +216,7 @@ def robustness(
     ] = None,
     seed: options.Seed = None,
     settings: options.Settings = None,
+    preset: options.Preset = None,
     workers: WorkerCount = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -220,7 +231,15 @@ def robustness(
     with stray_output_to_stderr():
         plan, choice = QUICK if quick else FULL, parse_schemes(schemes or ())
         count = drops or plan.drops
-        wanted = Sweep(plan.varied, choice.names, count, scenario, settings or (), seed, own=choice.own)
+        wanted = Sweep(
+            plan.varied,
+            choice.names,
+            count,
+            scenario,
+            options.overrides(preset, settings),
+            seed,
+            own=choice.own,
+        )
         summary = run_robustness(wanted, out, workers_for(workers, scheduler))
     print_sweep(summary, METRICS, _MOST_SWEEP_ROWS)
     print(f"Wrote {', '.join(ROBUSTNESS_FILES)} in {out}")

@@ -44,6 +44,7 @@ def keys(
     scenario: options.ScenarioFile = None,
     seed: options.Seed = None,
     settings: options.Settings = None,
+    preset: options.Preset = None,
 ) -> None:
     """Make a key for the orchestrator and for each agent of a cell, readable by you alone.
 
@@ -52,7 +53,9 @@ def keys(
     from orchestrator.deploy.keyring import write_keyring
     from orchestrator.input.scenario.job import load_job
 
-    count = write_keyring(load_job(scenario, settings or (), "paper", seed).scenario, out)
+    count = write_keyring(
+        load_job(scenario, options.overrides(preset, settings), "paper", seed).scenario, out
+    )
     print(f"{count} keys in {out}. Give each host only the folders of its own processes.")
 
 
@@ -66,6 +69,7 @@ def orchestrate(
     seed: options.Seed = None,
     drop: options.Drop = None,
     settings: options.Settings = None,
+    preset: options.Preset = None,
     out: options.ResultFolder = None,
     as_json: options.AsJson = False,
     report: options.WithReport = True,
@@ -79,7 +83,7 @@ def orchestrate(
     from protocol.control import ORCHESTRATOR
 
     with stray_output_to_stderr():
-        job = load_job(scenario, settings or (), algorithm, seed, drop)
+        job = load_job(scenario, options.overrides(preset, settings), algorithm, seed, drop)
         address = _address("--bind", bind)
         swarm = RemoteSwarm(address, _keys(ORCHESTRATOR, key_folder, insecure, address), wait_s)
         result = run_job(job, swarm, out, report, LogStyle(verbose or log_json, log_json), not log_json)
@@ -189,6 +193,7 @@ def compose(
     ] = None,
     seed: options.Seed = None,
     settings: options.Settings = None,
+    preset: options.Preset = None,
     out: Annotated[
         Path | None,
         options.out_option("Write the file here, with all that its image is built from. Needs no checkout."),
@@ -205,7 +210,7 @@ def compose(
         algorithm = recorded.algorithm
     check_algorithm(algorithm or "")  # before `load_job` would run that code
     with stray_output_to_stderr():
-        job = load_job(scenario, settings or (), algorithm, seed)
+        job = load_job(scenario, options.overrides(preset, settings), algorithm, seed)
     if job.drop:
         raise InputError(
             f"{scenario} is of drop {job.drop}, and a Compose file runs drop 0. "
@@ -215,7 +220,7 @@ def compose(
     for warning in build_cell(job.scenario, job.seed).warnings:
         print(f"Warning: {warning}", file=sys.stderr)
     # With no argument it is the checkout's own file, which holds no path of this machine.
-    source = checkout() if scenario or algorithm or settings or seed is not None else None
+    source = checkout() if scenario or algorithm or settings or preset or seed is not None else None
     if out:
         print(write_project(job, out))
     else:

@@ -40,6 +40,21 @@ Settings = Annotated[
         "--set", metavar="SECTION.KEY=VALUE", show_default=False, help="Change a setting. May be repeated."
     ),
 ]
+Preset = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        show_default=False,
+        help="`real`: MCSs and lost blocks, 20 dB of isolation at the eNB, signalling that costs air, and "
+        "1 dB of CSI error. The scenario and --set go on top.",
+    ),
+]
+
+
+def overrides(preset: str | None, settings: list[str] | None) -> list[str]:
+    return ([] if preset is None else [f"preset={preset}"]) + (settings or [])
+
+
 AlgorithmName = Annotated[
     str | None,
     Option(

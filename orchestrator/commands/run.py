@@ -17,8 +17,9 @@ from orchestrator.play.loop import Watcher, play
 from orchestrator.play.result import Result
 from orchestrator.play.schemes import decider_for, has_agents
 from orchestrator.play.swarm.assembly import Swarm, new_token
-from orchestrator.results.documents import RoundFiles, agents_json, check_result_folder, write_result
+from orchestrator.results.documents import agents_json, check_result_folder, write_result
 from orchestrator.results.live import LiveView
+from orchestrator.results.round_files import RoundFiles
 from orchestrator.world.held_cell import HeldCell, cell_of
 from orchestrator.world.user_cell import with_gains_written
 from orchestrator.world.world import World
@@ -61,7 +62,7 @@ def run_job(
             _write_agents(world, {agent.id: agent.pid for agent in decider.signalling().agents}, out)
         watchers: list[Watcher] = []
         if out and scenario.in_time:
-            watchers.append(stack.enter_context(RoundFiles(out, scenario.input_files())))
+            watchers.append(stack.enter_context(RoundFiles(out, world)))
         if live and scenario.in_time:
             watchers.append(stack.enter_context(LiveView(world)))
         result = play(world, decider, watchers)

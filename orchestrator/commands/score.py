@@ -15,6 +15,7 @@ from orchestrator.play.result import Result
 from orchestrator.results.documents import result_document
 from orchestrator.studies.notices import say
 from orchestrator.world.build import build_cell
+from orchestrator.world.held_cell import as_snapshot
 from orchestrator.world.world import World
 
 _KEYS = ("format", "version", "seed", "drop", "sum_rate_bps", "cap_outage_share", "violations")
@@ -41,7 +42,9 @@ def score_file(job: Job, path: Path, first_rb: int) -> Result:
     else:
         if scenario.in_time:
             warnings.append(f"{path} has no round column, so it is scored as a snapshot of the first step.")
-            scenario = changed(scenario, {"time.duration_ms": 0, "events": []})
+            scenario = changed(
+                as_snapshot(scenario), {"signalling.csi_error_db": scenario.signalling.csi_error_db}
+            )
         decider = Given(allocation_of(cell, next(iter(by_round.values()), [])))
     result = uninterrupted(play(World(cell, scenario, job.seed, job.drop), decider))
     for warning in (*result.warnings, *warnings):

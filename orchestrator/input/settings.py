@@ -7,6 +7,7 @@ from typing import Annotated, Literal, get_args
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator
 
 from agents.radio import Radio
+from agents.radio.link import Link
 from orchestrator.input.units import watts
 
 MOST_RELAYS = 200
@@ -15,6 +16,7 @@ MOST_RESOURCE_BLOCKS = 4096
 MOST_DISTANCE_M = 1e6
 LONGEST_NAME = 100
 SHORTEST_STEP_S, LONGEST_STEP_S = 1e-6, 1e6
+MOST_PACKET_BYTES = 10**9
 _MOST_BPS = 1e12
 _LONGEST_MS = 1e9
 
@@ -40,10 +42,11 @@ class RadioSettings(Section):
     noise_dbm_per_hz: float = Field(default=-174.0, ge=-250, le=0)
     noise_figure_db: float = Field(default=0.0, ge=0, le=100)
     max_efficiency: float | None = Field(default=None, ge=0.01, le=100)  # bit/s/Hz on a hop
+    enb_isolation_db: float | None = Field(default=None, ge=0, le=300)
     carrier_hz: float = Field(default=2.35e9, ge=1e6, le=1e12)
     subcarrier_khz: Literal[15, 30, 60, 120, 240, 480, 960] | None = None  # sets the keys of `numerology`
 
-    def in_watts(self) -> Radio:
+    def in_watts(self, link: Link | None = None) -> Radio:
         return Radio(
             resource_blocks=self.resource_blocks,
             rb_bandwidth_hz=self.rb_bandwidth_hz,
@@ -51,7 +54,9 @@ class RadioSettings(Section):
             ue_power_w=watts(self.ue_power_dbm),
             relay_power_w=watts(self.relay_power_dbm),
             interference_cap_w=watts(self.interference_cap_dbm),
-            max_efficiency=self.max_efficiency or math.inf,
+            max_efficiency=float(link.table.efficiency.max()) if link else self.max_efficiency or math.inf,
+            enb_leak=0.0 if self.enb_isolation_db is None else 10 ** (-self.enb_isolation_db / 10),
+            link=link,
         )
 
 
@@ -195,6 +200,40 @@ class SignallingSettings(Section):
     timeout_ms: float = Field(default=50.0, ge=0, le=1e6)
     csi_error_db: float = Field(default=0.0, ge=0, le=50)
     csi_bits: int | None = Field(default=None, ge=1, le=16)
+    air_efficiency: float | None = Field(default=None, ge=0.001, le=100)  # bits a symbol; None is free
+
+
+class LinkSettings(Section):
+    mcs: Literal["64qam", "256qam"] | None = None  # None is Shannon's rate
+    data_share: float = Field(default=0.8, gt=0, le=1)
+    loss_db: float = Field(default=0.0, ge=0, le=50)
+    bler_target: float = Field(default=0.1, ge=1e-6, le=0.9)
+    feedback_ms: float = Field(default=4.0, ge=0, le=1000)
+    log: bool = False
+
+    def rb_symbols(self, radio: Radio, time_ms: float) -> float:
+        """The data symbols of one RB in that time."""
+        return self.data_share * radio.rb_bandwidth_hz * time_ms / 1000
+
+
+class ClassTrafficSettings(Section):
+    """[traffic.cellular] and [traffic.d2d]. A key that is not set is that of [traffic]."""
+
+    model: Literal["steady", "periodic", "poisson", "voice", "trace"] | None = None
+    packet_bytes: int | None = Field(default=None, ge=1, le=MOST_PACKET_BYTES)
+    deadline_ms: float | None = Field(default=None, ge=0.001, le=_LONGEST_MS)
+    full_buffer: bool | None = None
+    file: FileName | None = None
+
+
+class TrafficSettings(Section):
+    model: Literal["steady", "periodic", "poisson", "voice", "trace"] = "steady"
+    packet_bytes: int = Field(default=300, ge=1, le=MOST_PACKET_BYTES)
+    deadline_ms: float | None = Field(default=None, ge=0.001, le=_LONGEST_MS)  # None is time.deadline_ms
+    full_buffer: bool = True
+    file: FileName | None = None
+    cellular: ClassTrafficSettings = ClassTrafficSettings()
+    d2d: ClassTrafficSettings = ClassTrafficSettings()
 
 
 class EventSettings(Section):

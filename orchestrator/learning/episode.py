@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.radio import Bools
+from agents.radio import Bools, Floats
 from agents.radio.grants import IDLE
 from orchestrator.errors import InputError
 from orchestrator.learning.spaces import Action, grants_from, knowledge_of
@@ -17,10 +17,15 @@ from orchestrator.world.scoring import SLACK
 from orchestrator.world.world import World
 
 
+class _Relays(Central):
+    def _expected_sinr(self, allocation: Allocation) -> None:
+        """No relay knows the others' actions, so each link goes by what it has measured."""
+
+
 class Episode:
     def __init__(self, world: World, latency_ms: float) -> None:
         self.world = world
-        self._decider = Central(world, "learner", self._allocate, latency_ms)
+        self._decider = _Relays(world, "learner", self._allocate, latency_ms)
         self._run = Run(world, self._decider)
         self._actions: Mapping[str, Action] = {}
         self._begin_round()
@@ -28,6 +33,7 @@ class Episode:
     def play(self, actions: Mapping[str, Action]) -> list[dict[str, Any]]:
         """Each relay's info, for the time from this round's start to the next one's."""
         world, own, self._actions = self.world, ~self._decider.view.cell.foreign.T, actions
+        late_bits = world.traffic.late_bits
         self._run.end_round()  # a bad action raises before anything has changed
         last = {}
         if world.ended:
@@ -40,7 +46,7 @@ class Episode:
             }
         else:
             self._begin_round()
-        rate_bps, missing = world.recent_bps, self._missing()
+        rate_bps, missing = world.recent_bps, self._missing(late_bits)
         return [{"rate_bps": float(rate_bps[f].sum()), "missing": int(missing[f].sum())} | last for f in own]
 
     def _begin_round(self) -> None:
@@ -63,9 +69,11 @@ class Episode:
             allocation.relay_power_w[grants.holder[rbs], rbs] = grants.relay_power_w[rbs]
         return allocation
 
-    def _missing(self) -> Bools:
+    def _missing(self, late_bits_before: Floats) -> Bools:
         """(F,): whether each flow is losing bits; in a snapshot, whether it missed its floor."""
         world = self.world
         if not world.scenario.in_time:
             return ~world.score().floor_met
-        return world.traffic.waited_ms * SLACK >= world.scenario.time.deadline_ms
+        traffic = world.traffic
+        is_full = traffic.waited_ms * SLACK >= traffic.deadline_ms
+        return np.where(traffic.has_packets, traffic.late_bits > late_bits_before, is_full)

@@ -16,7 +16,7 @@ from orchestrator.world.cell import Allocation, Cell
 from orchestrator.world.rounds import Decision, View
 from orchestrator.world.world import World
 from protocol.control import ORCHESTRATOR, Counts, RelayReport, Report, UeReport
-from protocol.traffic import TrafficRow, TrafficSum
+from protocol.traffic import TrafficRow, TrafficSum, air_bytes_in
 
 
 class Engine(Protocol):
@@ -73,7 +73,14 @@ class Agents(Decider):
         self._counts_by_round.append([])
         self._add_counts({name: report.counts for name, report in reports.items()})
         decision = _decision_from(reports, self._cell, 2 * self._world.scenario.signalling.air_latency_ms)
-        return replace(decision, died=sorted(self._engine.lost - self._lost_before))
+        is_charged = self._world.scenario.signalling.air_efficiency is not None
+        return replace(
+            decision,
+            died=sorted(self._engine.lost - self._lost_before),
+            air_bytes=sum(air_bytes_in(report.counts.traffic) for report in reports.values())
+            if is_charged
+            else 0,
+        )
 
     def finish(self) -> None:
         self._add_counts(self._engine.tallies())
@@ -137,7 +144,7 @@ def _decision_from(reports: Mapping[str, Report], cell: Cell, least_latency_ms: 
             if 0 <= report.next_relay < len(cell.relays):
                 relay_of[index] = report.next_relay
 
-    direct, unadmitted = np.zeros(shape, dtype=np.bool_), []
+    direct, unadmitted, expected_sinr = np.zeros(shape, dtype=np.bool_), [], np.full((2, *shape), np.nan)
     for index, name in enumerate(cell.relays):
         if isinstance(report := reports.get(name), RelayReport):
             holders = np.array(report.holders)
@@ -148,9 +155,14 @@ def _decision_from(reports: Mapping[str, Report], cell: Cell, least_latency_ms: 
             relay_power_w[flows, rbs] = report.relay_power_w[rbs]
             if report.direct_rbs:
                 direct[flows, rbs] = np.isin(rbs, report.direct_rbs)
+            if report.expected_sinr.size:
+                told = report.expected_sinr.reshape(2, -1)[:, rbs]
+                expected_sinr[:, flows, rbs] = np.where(told > 0, told, np.nan)
             unadmitted += report.unadmitted
     allocation = Allocation(ue_power_w, relay_power_w, direct if direct.any() else None)
-    return Decision(allocation, max(clock_us / 1000, least_latency_ms), relay_of, unadmitted)
+    return Decision(
+        allocation, max(clock_us / 1000, least_latency_ms), relay_of, unadmitted, expected_sinr=expected_sinr
+    )
 
 
 def lost_agents(cell: Cell, reports: Mapping[str, Report], gone: Set[str]) -> set[str]:

@@ -11,8 +11,9 @@ from orchestrator.play.central import Central
 from orchestrator.play.loop import simulate
 from orchestrator.world.cell import Allocation, Cell
 from orchestrator.world.held_cell import as_snapshot
-from orchestrator.world.links import ShannonLinks
-from orchestrator.world.rounds import View
+from orchestrator.world.links import Sent
+from orchestrator.world.rounds import Hold, View
+from orchestrator.world.traffic import Traffic
 from orchestrator.world.world import World
 
 
@@ -26,17 +27,21 @@ def _central(world: World) -> Central:
 class Direct(Central):
     """The paper's reference, in a snapshot. `cellular` is what the cellular flows have without the pairs."""
 
+    counts = None  # it is its own links, which have no blocks
+
     def __init__(self, world: World, cellular: Allocation | None = None) -> None:
         if world.scenario.in_time:
             raise InputError(
                 "The paper gives direct no signalling, so it has no latency to be charged in time. "
                 "Compare it in a snapshot."
             )
+        if world.cell.radio.link:
+            raise InputError("The paper's rules for direct are written for Shannon's rate. Unset link.mcs.")
         world.cell.direct_gain()  # a gains file may lack these links
         super().__init__(world, "direct", self._admit_pairs, latency_ms=0.0)
         self._cell, self.cellular = world.cell, cellular or _cellular_allocation(world)
         # A pair shares an RB with a UE of its own relay. Eq. 6 knows no such interference; footnote 4 does.
-        world.links = ShannonLinks(self._underlay_rate_bps)
+        world.links = self
 
     def _admit_pairs(self, view: View) -> Allocation:
         from orchestrator.baselines.direct import direct
@@ -46,14 +51,14 @@ class Direct(Central):
             found.ue_power_w, found.relay_power_w, view.cell.is_d2d[:, None] & (found.ue_power_w > 0)
         )
 
-    def _underlay_rate_bps(self, _: Cell, allocation: Allocation) -> Floats:
+    def send(self, hold: Hold, steps: Cell, traffic: Traffic) -> Sent:
         from orchestrator.baselines.direct.underlay import Underlay
 
         rbs = np.arange(self._cell.radio.resource_blocks)
         rate_bps: Floats = (
-            Underlay(self._cell, self.cellular).rb_rate_bps(allocation.ue_power_w, rbs).sum(axis=1)
+            Underlay(self._cell, self.cellular).rb_rate_bps(hold.standing.ue_power_w, rbs).sum(axis=1)
         )
-        return rate_bps[None]
+        return Sent(rate_bps[None])
 
     def _violations(self) -> list[str]:
         """It keeps rules of its own in place of eq. 8."""

@@ -1,7 +1,7 @@
 """What each agent is told: the public settings, its first peers, and only the links that it could measure."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -44,7 +44,7 @@ class Briefing:
         self, world: World, options: dict[str, object], run: int
     ) -> Iterator[tuple[str, Configuration]]:
         """An agent's random seed is a hash, so it does not give the channel away."""
-        cell, scenario = world.cell, world.scenario
+        cell, scenario, traffic = world.cell, world.scenario, world.traffic
         stream = np.random.SeedSequence(world.seed, spawn_key=(world.drop, _AGENT_STREAM))
         random_seeds = iter(stream.generate_state(self.network.agents).tolist())
         public: dict[str, Any] = {
@@ -53,7 +53,7 @@ class Briefing:
             "options": options,
             "radio": cell.radio,
             "network": self.network,
-            "timing": timing_for(scenario),
+            "timing": replace(timing_for(scenario), deadline_ms=float(traffic.deadline_ms.min())),
             "handover_db": scenario.mobility.handover_db,
             "relays": self.relays,
         }
@@ -61,7 +61,13 @@ class Briefing:
         for name in cell.relays:
             yield name, RelayConfiguration(**public, random_seed=next(random_seeds), ues=ues)
         for number, flow in enumerate(cell.flows):
-            own: dict[str, Any] = {"number": number, "required_bps": flow.required_bps}
+            own: dict[str, Any] = {
+                "number": number,
+                "required_bps": flow.required_bps,
+                "deadline_ms": float(traffic.deadline_ms[number]),
+                "full_buffer": bool(traffic.full_buffer[number]),
+                "has_packets": bool(traffic.has_packets[number]),
+            }
             yield flow.id, UeConfiguration(**public, random_seed=next(random_seeds), **own)
 
 
@@ -75,12 +81,13 @@ def measurements(view: View, with_direct: bool = False) -> dict[str, Measurement
         for index, name in enumerate(cell.relays)
     }
     mean_enb_gain, direct_links = enb_gain.mean(axis=1), _direct_links(view, with_direct)
-    for index, (flow, backlog_bits) in enumerate(zip(cell.flows, view.backlog_bits.tolist(), strict=True)):
+    backlogs = zip(view.backlog_bits.tolist(), view.waited_ms.tolist(), strict=True)
+    for index, (flow, backlog) in enumerate(zip(cell.flows, backlogs, strict=True)):
         if flow.rx is None:
             second_hop = _NOTHING, mean_enb_gain.copy(), _NOTHING, _NOTHING
         else:
             second_hop = cell.downlink_gain[index].flatten(), _NOTHING, *next(direct_links)
-        told[flow.id] = UeMeasurement(*now, backlog_bits, cell.uplink_gain[index].flatten(), *second_hop)
+        told[flow.id] = UeMeasurement(*now, *backlog, cell.uplink_gain[index].flatten(), *second_hop)
     return told | dict.fromkeys(view.stopped, Halt(*now))
 
 

@@ -5,13 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from agents.algorithms.online.formats import Format
 from agents.node.handover import RelayChoice
-from agents.radio import Ints
+from agents.radio import Floats, Ints
 from orchestrator.input import Scenario
 from orchestrator.play.briefing import measurements
 from orchestrator.play.decider import Decider
 from orchestrator.world.cell import Allocation
 from orchestrator.world.measurement import as_reported
+from orchestrator.world.reception import granted_sinr
 from orchestrator.world.rounds import Decision, View
 from orchestrator.world.scoring import violations
 from orchestrator.world.world import World
@@ -22,13 +24,19 @@ class Central(Decider):
     """`allocate` gets the view with its gains as the UEs report them.
 
     Without a `latency_ms` of its own it is charged the least that gathering and granting take, and the
-    timeout in a round in which a node has fallen silent.
+    timeout in a round in which a node has fallen silent. Without `air_bytes` of its own, a round takes the
+    air of a full report and a grant for each UE, in `online`'s form.
     """
 
     def __init__(
-        self, world: World, name: str, allocate: Callable[[View], Allocation], latency_ms: float | None = None
+        self,
+        world: World,
+        name: str,
+        allocate: Callable[[View], Allocation],
+        latency_ms: float | None = None,
+        air_bytes: float | None = None,
     ) -> None:
-        self.algorithm, self.latency_ms = name, latency_ms
+        self.algorithm, self.latency_ms, self.air_bytes = name, latency_ms, air_bytes
         self._scenario, self._allocate = world.scenario, allocate
         self._attachment = _Attachment(world.scenario.mobility.handover_db)
         self._known_stopped = world.absent_at_first
@@ -45,18 +53,42 @@ class Central(Decider):
         if latency_ms is None:
             latency_ms = gathering_ms(self._scenario)
         if self._scenario.in_time and not view.round:
-            self.note = f"Charged {latency_ms:g} ms from measurement to grant, and nothing for computing."
+            self.note = f"Charged {latency_ms:g} ms from measurement to grant, {self._air_in_words()}."
         if self.latency_ms is None and view.stopped - self._known_stopped:
             latency_ms += self._scenario.signalling.timeout_ms
         self._known_stopped = view.stopped
         # A UE that has just started is attaching, and is served from the next round.
         attached = np.array([flow.id not in view.started for flow in view.cell.flows])
+        allocation = self._allocation.of_flows(attached)
         return Decision(
-            self._allocation.of_flows(attached),
+            allocation,
             latency_ms,
             self._attachment.next_relay_of(self._measured),
             violations=self._violations(),
+            air_bytes=self._usual_air_bytes(allocation) if self.air_bytes is None else self.air_bytes,
+            expected_sinr=self._expected_sinr(allocation) if view.cell.radio.link else None,
         )
+
+    def _expected_sinr(self, allocation: Allocation) -> Floats | None:
+        """It knows who else sends, so it expects its allocation's SINR on the gains that it saw."""
+        return granted_sinr(self.view.cell, allocation)
+
+    def _usual_air_bytes(self, allocation: Allocation) -> int:
+        cell, signalling = self.view.cell, self._scenario.signalling
+        if signalling.air_efficiency is None:
+            return 0
+        is_d2d = cell.is_d2d[[flow.id not in self.view.stopped for flow in cell.flows]]
+        form = Format(len(cell.relays), cell.radio.resource_blocks, False, True, signalling.csi_bits)
+        return form.full_round_bytes(
+            int(is_d2d.sum()), int((~is_d2d).sum()), int(np.count_nonzero(allocation.ue_power_w))
+        )
+
+    def _air_in_words(self) -> str:
+        if self._scenario.signalling.air_efficiency is None:
+            return "and nothing for computing or bytes"
+        if self.air_bytes is None:
+            return "and the air of a full report and a grant for each UE in every round"
+        return f"and the {self.air_bytes:,g} air bytes a round that it states"
 
     def _violations(self) -> list[str]:
         """The caps hold on the gains as measured, since no scheme knows the true ones."""

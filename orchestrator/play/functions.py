@@ -41,6 +41,7 @@ class Function(Central):
         with self._generators.in_place():
             allocation = _allocation_by(self._function, cell, place)
         self.latency_ms = stated(self._function, "latency_ms", self.algorithm)
+        self.air_bytes = stated(self._function, "air_bytes", self.algorithm)
         return allocation
 
 

@@ -13,7 +13,7 @@ from orchestrator.play.briefing import Briefing
 from orchestrator.play.decider import Decider
 from orchestrator.play.history import History
 from orchestrator.play.inprocess import Faults, InProcess
-from orchestrator.play.result import Result, Timeline
+from orchestrator.play.result import Result, Timeline, bler_of
 from orchestrator.world.cell import Cell
 from orchestrator.world.rounds import Hold, View
 from orchestrator.world.world import World
@@ -104,7 +104,15 @@ class Run:
         cell, allocation = world.last_grants(self._last_landed)
         signalling, rounds, in_time = decider.signalling(), max(1, world.rounds), world.scenario.in_time
         latency_ms, events = world.latency_ms / rounds, sorted(world.events, key=lambda event: event.at_ms)
-        timeline = Timeline(world.rounds, world.end_ms, latency_ms, world.cap_outage_share, tuple(events))
+        timeline = Timeline(
+            world.rounds,
+            world.end_ms,
+            latency_ms,
+            world.cap_outage_share,
+            tuple(events),
+            world.control_share,
+            bler_of(world.links.counts),
+        )
         ue_power_w, relay_power_w = (self._watt_steps / max(1, world.scored_steps)).tolist()
         return Result(
             algorithm=decider.algorithm,
@@ -115,11 +123,13 @@ class Run:
             signalling_ms=latency_ms,
             cap_outage_share=world.cap_outage_share,
             on_time_share=world.traffic.on_time_share if in_time else None,
+            delivered_bps=world.delivered_bps,
             unadmitted_share=world.unadmitted_rounds / rounds,
             timeline=timeline if in_time else None,
-            warnings=self._cell_warnings + world.warnings(),
+            warnings=self._cell_warnings + world.traffic.warnings + world.warnings(),
             drop=world.drop,
             note=decider.note,
+            blocks=world.links.counts,
             history=self._history,
             delays=world.traffic.delays if in_time else None,
             scenario=world.scenario,

@@ -9,9 +9,10 @@ from agents.radio import Bools, Floats
 from orchestrator.input import Scenario
 from orchestrator.play.history import History
 from orchestrator.world.cell import Allocation, Cell
-from orchestrator.world.delays import Delays
+from orchestrator.world.links import BlockCounts
 from orchestrator.world.rounds import Event
 from orchestrator.world.scoring import Score, delay_s
+from orchestrator.world.traffic.delays import Delays
 from protocol.traffic import TrafficRow
 
 Status = Literal["converged", "iteration-limit", "degraded", "interrupted"]
@@ -38,6 +39,13 @@ class Timeline:
     mean_latency_ms: float
     cap_outage_share: float
     events: tuple[Event, ...]
+    control_share: float = 0.0  # of the air, that signalling took
+    bler: float | None = None  # the share of all blocks that were lost; None if none were sent
+
+
+def bler_of(blocks: BlockCounts | None) -> float | None:
+    sent, lost = blocks.by_flow.sum(axis=1) if blocks else (0, 0)
+    return float(lost / sent) if sent else None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -63,6 +71,7 @@ class Result(Signalling):
     signalling_ms: float  # from measurement to grant; in time, the mean of the rounds
     cap_outage_share: float
     on_time_share: Floats | None  # (F,), NaN where no deadline has come; None in a snapshot
+    delivered_bps: Floats  # (F,) each flow's own traffic that arrived, without filler
     unadmitted_share: Floats  # (F,) of the rounds, in which its relay had given up its floor
     timeline: Timeline | None  # None in a snapshot
     warnings: tuple[str, ...]
@@ -71,6 +80,7 @@ class Result(Signalling):
     note: str  # how a scheme without agents was charged
     history: History | None
     delays: Delays | None
+    blocks: BlockCounts | None
     scenario: Scenario
     cell: Cell  # as it was when `allocation` took hold
     allocation: Allocation
@@ -88,7 +98,7 @@ class Result(Signalling):
 
     @property
     def rate_bps(self) -> Floats:
-        """(F,) as delivered on the true gains."""
+        """(F,) what the grants carried on the true gains; on real links, in the blocks that arrived."""
         return self.score.rate_bps
 
     @property
@@ -117,6 +127,22 @@ class Result(Signalling):
         if self.delays:
             return self.delays.mean_ms / 1000
         return delay_s(self.cell, self.allocation, self.rate_bps, self.scenario.delay)
+
+    @property
+    def bler(self) -> Floats:
+        """(F,) the share of each flow's blocks that were lost; NaN if it sent none, as on Shannon's links."""
+        sent, lost = self.blocks.by_flow if self.blocks else np.zeros((2, len(self.cell.flows)))
+        return np.where(sent > 0, lost / np.maximum(sent, 1), np.nan)
+
+    @property
+    def delay_ms(self) -> dict[str, Floats] | None:
+        """In time: the "mean", "p50", "p95" and "p99" of each flow's delivered traffic; (F,) each."""
+        if not self.delays:
+            return None
+        by_flow = [self.delays.quantiles_ms([0.5, 0.95, 0.99], flow) for flow in range(len(self.cell.flows))]
+        return {"mean": self.delays.mean_ms} | dict(
+            zip(("p50", "p95", "p99"), np.transpose(by_flow), strict=True)
+        )
 
     @property
     def violations(self) -> list[str]:

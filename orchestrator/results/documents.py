@@ -2,26 +2,24 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, NamedTuple, TextIO
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from orchestrator.errors import InputError
-from orchestrator.files import check_writable, csv_lines, csv_text, unwritable, write_files
+from orchestrator.files import check_writable, csv_text, write_files
 from orchestrator.play.result import Result, Timeline
-from orchestrator.results.summary import TRAFFIC_TOTALS, traffic_totals
 from orchestrator.version import __version__
 from orchestrator.world.cell import Allocation, Cell
-from orchestrator.world.rounds import Hold
 from protocol.traffic import TrafficRow
 
 FORMAT = 1
-FILES = ("agents.json", "allocation.csv", "messages.csv", "report.html", "result.json", "rounds.csv")
-_MODES = ("relayed", "direct")
+_IN_TIME_ONLY = ("rounds.csv", "packets.csv", "blocks.csv")
+FILES = ("agents.json", "allocation.csv", "messages.csv", "report.html", "result.json", *_IN_TIME_ONLY)
+MODES = ("relayed", "direct")
 
 
 class GrantRow(NamedTuple):
@@ -90,7 +88,7 @@ def write_result(result: Result, out: Path, report_html: str | None) -> None:
         grants = [grant[: len(columns)] for grant in grant_rows(result.cell, result.allocation)]
         files["allocation.csv"] = csv_text(columns, grants)
         files["messages.csv"] = csv_text(TrafficRow._fields, result.messages)
-        remove_earlier(out, ["rounds.csv"], inputs)
+        remove_earlier(out, _IN_TIME_ONLY, inputs)
     if report_html:
         files["report.html"] = report_html
     else:
@@ -111,7 +109,7 @@ def grant_rows(cell: Cell, allocation: Allocation) -> list[GrantRow]:
     direct = np.zeros(len(held[0])) if allocation.direct is None else allocation.direct[held]
     columns = (*held, allocation.ue_power_w[held], allocation.relay_power_w[held], direct)
     return [
-        GrantRow(cell.flows[f].id, cell.relays[cell.flows[f].relay], rb, p_w, q_w, _MODES[bool(is_direct)])
+        GrantRow(cell.flows[f].id, cell.relays[cell.flows[f].relay], rb, p_w, q_w, MODES[bool(is_direct)])
         for f, rb, p_w, q_w, is_direct in zip(*(column.tolist() for column in columns), strict=True)
     ]
 
@@ -122,7 +120,7 @@ def _flows(result: Result) -> list[dict[str, Any]]:
     for row in grant_rows(cell, result.allocation):
         grant = {"rb": row.rb, "ue_power_w": row.ue_power_w, "relay_power_w": row.relay_power_w}
         grants[row.flow].append(grant | ({"mode": row.mode} if row.mode == "direct" else {}))
-    on_time = result.on_time_share
+    on_time, bler, delay_ms = result.on_time_share, result.bler, result.delay_ms
     return [
         {
             "id": flow.id,
@@ -132,6 +130,9 @@ def _flows(result: Result) -> list[dict[str, Any]]:
             "rate_bps": float(result.rate_bps[index]),
             "floor_met": bool(result.floor_met[index]),
             **({} if on_time is None else {"on_time_share": _finite(on_time[index])}),
+            "delivered_bps": float(result.delivered_bps[index]),
+            "bler": _finite(bler[index]),
+            **({"delay_ms": {key: _finite(of[index]) for key, of in delay_ms.items()}} if delay_ms else {}),
             "delay_s": _finite(delays_s[index]),
             "dead_hop": dead_hop[index],
             "unadmitted_share": float(result.unadmitted_share[index]),
@@ -152,44 +153,3 @@ def _finite(value: float) -> float | None:
 
 def _json(document: object) -> str:
     return json.dumps(document, indent=2, allow_nan=False) + "\n"
-
-
-_COLUMNS = {
-    "rounds.csv": ("round", "start_ms", "landed_ms", "sum_rate_bps", "messages", "bytes", *TRAFFIC_TOTALS),
-    "allocation.csv": ("round", *GrantRow._fields),
-    "messages.csv": ("round", *TrafficRow._fields),
-}
-
-
-class RoundFiles(ExitStack):
-    """A watcher. An earlier run's files stay until this one has a round to put in their place."""
-
-    def __init__(self, out: Path, inputs: Sequence[Path]) -> None:
-        super().__init__()
-        self._out, self._inputs = out, inputs
-        self._files: dict[str, TextIO] = {}
-
-    def __call__(self, hold: Hold, messages: list[TrafficRow]) -> None:
-        sent = traffic_totals(messages)
-        totals = (sent[f"air_{unit}"] + sent[f"x2_{unit}"] for unit in ("messages", "bytes"))
-        summary = hold.start_ms, hold.landed_ms, float(hold.rate_bps.sum()), *totals, *sent.values()
-        rows: dict[str, Sequence[Sequence[object]]] = {
-            "allocation.csv": grant_rows(hold.cell, hold.granted),
-            "messages.csv": messages,
-            "rounds.csv": [summary],  # last, so that a round listed here is whole in the others
-        }
-        try:
-            if not self._files:
-                self._open()
-            for name, table in rows.items():
-                self._files[name].write(csv_lines((hold.round, *row) for row in table))
-                self._files[name].flush()
-        except OSError as error:
-            raise unwritable(self._out, error) from error
-
-    def _open(self) -> None:
-        self._out.mkdir(parents=True, exist_ok=True)
-        remove_earlier(self._out, ["result.json", "report.html", *_COLUMNS], self._inputs)
-        for name, columns in _COLUMNS.items():
-            self._files[name] = self.enter_context((self._out / name).open("x", encoding="utf-8", newline=""))
-            self._files[name].write(csv_lines([columns]))

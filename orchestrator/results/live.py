@@ -61,7 +61,7 @@ class LiveView(ExitStack):
     def _show(self) -> None:
         world = self._world
         duration_ms, flows = world.scenario.time.duration_ms, len(world.cell.flows)
-        judged = world.scored_steps * world.step_ms > world.scenario.time.deadline_ms
+        judged = world.scored_steps * world.step_ms > world.traffic.deadline_ms.min()
         floors = f"{world.score().floor_met.sum()} of {flows} floors met" if judged else "no deadline yet"
         line = (
             f"{world.end_ms:,.0f} of {duration_ms:,.0f} ms: {self._rates_bps[-1] / 1e6:.2f} Mbit/s, "

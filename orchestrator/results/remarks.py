@@ -12,8 +12,9 @@ from agents.radio import Bools, Floats
 from orchestrator.play.result import Result
 from orchestrator.play.swarm.roster import listed
 from orchestrator.world.cell import Allocation
+from orchestrator.world.reception import sinr_per_w
 from orchestrator.world.rounds import Event
-from orchestrator.world.scoring import capped_powers_w, floor_met, sinr_per_w
+from orchestrator.world.scoring import capped_powers_w, floor_met
 from orchestrator.world.traffic import ON_TIME_SHARE
 
 _MOST_EVENTS = 12

@@ -47,7 +47,7 @@ def random_channel(scenario: Scenario, seed: int, drop: int) -> RandomChannel:
 def random_cell(scenario: Scenario, channel: RandomChannel) -> Cell:
     places, of_files = channel.places, scenario.own_places.warnings if scenario.own_places else ()
     cell = Cell(
-        radio=scenario.radio.in_watts(),
+        radio=scenario.radio_in_watts(),
         enb=places.names[0],
         relays=tuple(scenario.relay_ids()),
         flows=_flows(scenario),

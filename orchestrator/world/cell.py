@@ -53,6 +53,7 @@ class Cell:
     direct_gain: Callable[[], Floats]
     positions_m: Mapping[str, tuple[float, float]] | None = None
     series: Series | None = None  # None in a snapshot, and for gains that stand still
+    step_ms: float | None = None  # of a recording, which a snapshot's block lasts too
     filled_gains: int = 0  # how many of the needed gains are channel.missing_gain_db
     warnings: tuple[str, ...] = ()  # what a user should know of its input, a sentence or two each
 

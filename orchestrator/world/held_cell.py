@@ -12,6 +12,7 @@ from orchestrator.input import Scenario, changed
 from orchestrator.input.limits import check_steps
 from orchestrator.input.scenario.job import Job, load_job
 from orchestrator.input.scenario.load import Overrides, by_key
+from orchestrator.input.settings import TrafficSettings
 from orchestrator.world.build import build_cell
 from orchestrator.world.cell import Cell, on_best_relays
 
@@ -70,13 +71,15 @@ def cell_of(held: HeldCell | None, scenario: Scenario, seed: int = 0, drop: int 
 
 def as_snapshot(scenario: Scenario) -> Scenario:
     """For a run within a round: the gains as reported stand still, and get no second error."""
-    if not (scenario.in_time or scenario.signalling.csi_error_db):
-        return scenario
-    if scenario.mobility.trace:  # which must not be read again, nor lose the flows that come later
-        time = scenario.time.model_copy(update={"duration_ms": 0.0})
-        signalling = scenario.signalling.model_copy(update={"csi_error_db": 0.0})
-        return scenario.model_copy(update={"time": time, "signalling": signalling, "events": ()})
-    return changed(scenario, {"time.duration_ms": 0, "signalling.csi_error_db": 0, "events": []})
+    return scenario.model_copy(
+        update={
+            "time": scenario.time.model_copy(update={"duration_ms": 0.0}),
+            "signalling": scenario.signalling.model_copy(update={"csi_error_db": 0.0}),
+            "link": scenario.link.model_copy(update={"log": False}),
+            "traffic": TrafficSettings(),
+            "events": (),
+        }
+    )
 
 
 def check_fits_arrays(values: dict[str, object], resource_blocks: int) -> None:
@@ -98,7 +101,7 @@ def resettled(cell: Cell, scenario: Scenario) -> Cell:
     still = f"The arrays have no time in them, so the channel stands still for all {time.duration_ms:g} ms."
     cell = replace(
         cell,
-        radio=replace(scenario.radio.in_watts(), resource_blocks=cell.uplink_gain.shape[-1]),
+        radio=replace(scenario.radio_in_watts(), resource_blocks=cell.uplink_gain.shape[-1]),
         flows=flows,
         warnings=(still,) if scenario.in_time else (),
     )

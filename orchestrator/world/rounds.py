@@ -8,6 +8,7 @@ import numpy as np
 
 from agents.radio import Bools, Floats, Ints
 from orchestrator.world.cell import Allocation, Cell
+from orchestrator.world.traffic.packets import PacketRow
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,8 @@ class Decision:
     unadmitted: Sequence[int] = ()  # the flows whose floors were given up
     died: Sequence[str] = ()  # the nodes whose processes were lost, which is a stop at the round's start
     violations: list[str] | None = None  # on the gains that were reported; None has the world check
+    air_bytes: float = 0  # of the signalling that it took
+    expected_sinr: Floats | None = None  # (2, F, N) linear, for choosing MCSs; NaN where nothing is said
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,14 @@ class Hold:
     first_step: int
     cell: Cell  # for its flows' relays
     granted: Allocation
+    air_bytes: float = 0  # of its signalling, if that is charged
+    control_share: float = 0.0  # of the air, which that takes from the data
+    expected_sinr: Floats | None = None
     steps: int = 0  # that have been scored
+    blocks: list[list[int]] = field(
+        default_factory=list
+    )  # with link.log: step, flow, direct, MCS, bits, lost
+    packets: list[PacketRow] = field(default_factory=list)  # that were delivered or dropped while it held
     valid_steps: Floats = field(init=False)  # (F,) after how many a stop voided the flow's grants, or inf
     summed_bps: Floats = field(init=False)  # (F,) over its steps
     waited_ms: Floats = field(init=False)  # (F,) the age of the oldest bit after its last step

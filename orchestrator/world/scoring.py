@@ -11,6 +11,7 @@ import numpy as np
 from agents.radio import Bools, Floats, Ints
 from orchestrator.input.settings import DelaySettings
 from orchestrator.world.cell import Allocation, Cell
+from orchestrator.world.reception import Transmissions, sinr_per_w
 
 SLACK = 1 + 1e-6  # on floors, budgets and caps, for rounding
 _LIGHT_M_PER_S = 299_792_458.0
@@ -32,23 +33,10 @@ def floor_met(cell: Cell, rate_bps: Floats) -> Bools:
     return rate_bps * SLACK >= cell.required_bps
 
 
-def sinr_per_w(cell: Cell, allocation: Allocation) -> tuple[Floats, Floats]:
-    """Eqs. 3 to 5: γ1 and γ2, the SINR per watt of each flow on each RB, held or not; (..., F, N) each."""
-    return _sinr_per_w(cell, allocation, *np.indices(allocation.ue_power_w.shape))
-
-
 def delivered_rate_bps(cell: Cell, allocation: Allocation) -> Floats:
-    """Eq. 6 summed over the RBs: each flow's end-to-end rate in bit/s, (..., F)."""
-    flows, rbs = held = allocation.ue_power_w.nonzero()
-    first, second = _sinr_per_w(cell, allocation, flows, rbs)
-    rate_bps = np.zeros(cell.uplink_gain[..., 0, :].shape)
-    rate_bps[..., flows, rbs] = cell.radio.rate_bps(
-        np.minimum(allocation.ue_power_w[held] * first, allocation.relay_power_w[held] * second)
-    )
-    if allocation.direct is not None:
-        rate_bps[..., cell.is_d2d, :] += sum(map(cell.radio.rate_bps, _direct_sinrs(cell, allocation)))
-    summed_bps: Floats = rate_bps.sum(axis=-1)
-    return summed_bps
+    """Eq. 6 summed over the RBs: each flow's bit/s, (..., F). On real links, by the planning curve."""
+    grants = Transmissions(cell, allocation)
+    return grants.rate_bps(grants.sinr())
 
 
 def capped_powers_w(cell: Cell) -> tuple[Floats, Floats]:
@@ -133,54 +121,6 @@ def _ue_cap_w(cell: Cell, flows: Ints, rbs: Ints) -> Floats:
 def _relay_cap_w(cell: Cell) -> Floats:
     to_pairs = np.stack([cell.victim_gain(relay) for relay in range(len(cell.relays))], axis=-2)
     return cell.radio.capped_power_w(to_pairs)
-
-
-def _sinr_per_w(cell: Cell, allocation: Allocation, flows: Ints, rbs: Ints) -> tuple[Floats, Floats]:
-    """Of each flow named, on the RB beside it."""
-    relays, noise_w = cell.relay_of[flows], cell.radio.noise_w
-    foreign_w = cell.foreign[..., None] * allocation.ue_power_w[:, None]
-    at_relay_w = np.einsum("fln,...fln->...ln", foreign_w, cell.uplink_gain)[..., relays, rbs]
-    at_end_w = _second_half_w(cell, allocation, flows, rbs)
-    return (
-        cell.uplink_gain[..., flows, relays, rbs] / (noise_w + at_relay_w),
-        cell.downlink_gain[..., flows, relays, rbs] / (noise_w + at_end_w),
-    )
-
-
-def _second_half_w(cell: Cell, allocation: Allocation, flows: Ints, rbs: Ints) -> Floats:
-    """Eqs. 4 and 5: what these flows' ends hear, on these RBs, of the other relays and their direct pairs."""
-    is_d2d = cell.is_d2d[:, None]
-    to_all_w = _by_relay(cell, allocation.relay_power_w)
-    to_pairs_w = _by_relay(cell, allocation.relay_power_w * is_d2d)
-    foreign_w = cell.foreign[..., None] * np.where(is_d2d[..., None], to_all_w, to_pairs_w)
-    links = [(flows, relay, rbs) for relay in range(len(cell.relays))]
-    heard_w: Floats = reduce(np.add, (foreign_w[link] * cell.downlink_gain[..., *link] for link in links))
-    if allocation.direct is not None:
-        of_pairs_w = np.zeros(cell.downlink_gain[..., 0, :].shape)
-        of_pairs_w[..., cell.is_d2d, :] = _from_foreign_ues_w(cell, allocation.ue_power_w * allocation.direct)
-        heard_w += of_pairs_w[..., flows, rbs]
-    return heard_w
-
-
-def _direct_sinrs(cell: Cell, allocation: Allocation) -> tuple[Floats, Floats]:
-    """Of each pair's direct grants in the slot's two halves, (..., D, N) each; 0 where it has none."""
-    pairs = np.flatnonzero(cell.is_d2d)
-    power_w = np.where(allocation.direct, allocation.ue_power_w, 0.0)[pairs]  # type: ignore[arg-type]
-    signal_w = power_w * cell.direct_gain()[..., pairs, np.arange(len(pairs)), :]
-    at_end_w = _second_half_w(cell, allocation, *np.ix_(pairs, np.arange(cell.radio.resource_blocks)))
-    return (
-        signal_w / (cell.radio.noise_w + _from_foreign_ues_w(cell, allocation.ue_power_w)),
-        signal_w / (cell.radio.noise_w + at_end_w),
-    )
-
-
-def _from_foreign_ues_w(cell: Cell, ue_power_w: Floats) -> Floats:
-    """What each D2D receiver hears of the other relays' UEs at these powers, (..., D, N) from (F, N)."""
-    foreign = cell.relay_of[:, None] != cell.relay_of[cell.is_d2d]
-    heard_w: Floats = np.einsum(
-        "fdn,...fdn->...dn", foreign[..., None] * ue_power_w[:, None], cell.direct_gain()
-    )
-    return heard_w
 
 
 def _sending_s(rate_bps: Floats, delay: DelaySettings) -> Floats:

@@ -27,6 +27,9 @@ class Stream(IntEnum):
     CSI_ERROR = 50
     DIRECT_CSI_ERROR = 51
     FUNCTION = 52
+    SINR_ERROR = 53
+    BLOCK_LOSS = 54
+    PACKETS = 55
 
 
 def generator(seed: int, drop: int, stream: int, *parts: int) -> np.random.Generator:

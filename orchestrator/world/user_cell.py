@@ -17,8 +17,9 @@ from orchestrator.input.limits import check_cell_size
 from orchestrator.input.scenario.load import Overrides, by_key, scenario_from
 from orchestrator.world.cell import Allocation, Cell, Flow
 from orchestrator.world.held_cell import SHAPING, HeldCell, check_fits_arrays, resettled
+from orchestrator.world.reception import sinr_per_w
 from orchestrator.world.rounds import View
-from orchestrator.world.scoring import capped_powers_w, sinr_per_w
+from orchestrator.world.scoring import capped_powers_w
 
 _ARRAYS = ("uplink_gain", "downlink_gain", "relay_of", "is_d2d", "required_bps")
 _CONSTANTS = {  # and their names in `Radio`
@@ -69,6 +70,14 @@ class UserCell:
         )
         sinr: Floats = powers_w * sinr_per_w(cell, Allocation(*powers_w))
         return sinr
+
+    def rate_bps(self, sinr: ArrayLike) -> Floats:
+        """Eq. 11: what one RB carries at the weaker hop's linear SINR. On real links, a smooth curve."""
+        return self._held.cell.radio.rate_bps(real_array(sinr, "sinr"))
+
+    def sinr_for(self, rate_bps: ArrayLike) -> Floats:
+        """The inverse of `rate_bps`."""
+        return self._held.cell.radio.sinr_for(real_array(rate_bps, "rate_bps"))
 
     def __repr__(self) -> str:
         flows, relays, blocks = self.uplink_gain.shape
@@ -170,7 +179,7 @@ def cell_from_arrays(
     }
     check_fits_arrays(by_key(overrides), blocks)
     scenario = scenario_from(settings, None, overrides)
-    cell = Cell(scenario.radio.in_watts(), enb, relays, flows, uplink, downlink, _no_direct_gain)
+    cell = Cell(scenario.radio_in_watts(), enb, relays, flows, uplink, downlink, _no_direct_gain)
     return HeldCell(resettled(cell, scenario), scenario, is_arrays=True)
 
 

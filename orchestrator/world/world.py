@@ -13,8 +13,9 @@ from agents.radio import Bools, Floats
 from orchestrator.input import Scenario
 from orchestrator.world.cell import Allocation, Cell
 from orchestrator.world.channel.moving import LONG_BLOCK_STEPS
-from orchestrator.world.links import ShannonLinks
+from orchestrator.world.links import links_for
 from orchestrator.world.measurement import as_measured, at_step, over_steps
+from orchestrator.world.reception import granted_sinr
 from orchestrator.world.rounds import Decision, Event, Hold, View
 from orchestrator.world.scoring import Score, floor_met, passed_caps, violations
 from orchestrator.world.traffic import ON_TIME_SHARE, Traffic
@@ -28,9 +29,9 @@ _FAIR_DEADLINES = 10
 class World:
     def __init__(self, cell: Cell, scenario: Scenario, seed: int = 0, drop: int = 0) -> None:
         self.cell, self.scenario, self.seed, self.drop = cell, scenario, seed, drop
-        self.step_ms = cell.series.step_ms if cell.series else scenario.time.step_ms
-        self.links = ShannonLinks()
-        self.traffic = Traffic(cell, scenario, self.step_ms)
+        self.step_ms = cell.series.step_ms if cell.series else cell.step_ms or scenario.time.step_ms
+        self.links = links_for(cell, scenario, self.step_ms, seed, drop)
+        self.traffic = Traffic(cell, scenario, self.step_ms, seed, drop)
         self.rounds = 0
         self.start_ms = 0.0  # of the round under way, or else of the next
         self.events: list[Event] = []
@@ -45,6 +46,9 @@ class World:
         self._halted = set(self.absent_at_first)
         self._dead: set[str] = set()
         self._started: set[str] = set()
+        self._flow_of = {flow.id: index for index, flow in enumerate(cell.flows)}
+        for node in self._halted & self._flow_of.keys():
+            self.traffic.stop(self._flow_of[node])
 
         # A stretch that lies within one block of the moving channel need not be copied.
         self._stretch = min(max(1, _MOST_GAINS_AT_ONCE // cell.uplink_gain.size), LONG_BLOCK_STEPS)
@@ -54,6 +58,7 @@ class World:
         self._past: list[Hold] = []
         self._summed_bps, self._recent_sum_bps = np.zeros((2, len(cell.flows)))
         self._recent_since_step = 0
+        self._control_ms = 0.0  # the control shares, each times its round's length
         self._passed_caps = self._exposed_hops = 0
         self._violations: list[str] = []
 
@@ -73,10 +78,13 @@ class World:
         self._take_recent_rates()
         stopped, started, self._started = self._stopped(), frozenset(self._started), set()
         error_db = self.scenario.signalling.csi_error_db
+        self._measured = as_measured(
+            at_step(self.cell, step, stopped), error_db, self.seed, self.drop, self.rounds
+        )
         return View(
             round=self.rounds,
             start_ms=self.start_ms,
-            cell=as_measured(at_step(self.cell, step, stopped), error_db, self.seed, self.drop, self.rounds),
+            cell=self._measured,
             backlog_bits=self.traffic.backlog_bits,
             waited_ms=self.traffic.waited_ms,
             delivered_bps=self.recent_bps,
@@ -103,14 +111,21 @@ class World:
         cell, in_time = self.cell, self.scenario.in_time
         landed_ms = _on_the_clock(self.start_ms + decision.latency_ms)
         first_step = self._first_step_from(landed_ms) if in_time else 0
+        next_start_ms = max(_on_the_clock(self.start_ms + self.scenario.time.period_ms), landed_ms)
         hold = Hold(self.rounds, self.start_ms, landed_ms, first_step, cell, decision.allocation)
+        if in_time:
+            hold.control_share = self._control_share(decision.air_bytes, next_start_ms - self.start_ms)
+            hold.air_bytes, hold.expected_sinr = decision.air_bytes, decision.expected_sinr
+        elif cell.radio.link:
+            hold.expected_sinr = granted_sinr(self._measured, decision.allocation)
+        self._control_ms += hold.control_share * (next_start_ms - self.start_ms)
         hold.void(cell.flows_through(self._stopped()))
         self._landing.append(hold)
         self._check(decision)
         self.unadmitted_rounds[list(decision.unadmitted)] += 1
         self.latency_ms += decision.latency_ms
         self.rounds += 1
-        self.start_ms = max(_on_the_clock(self.start_ms + self.scenario.time.period_ms), landed_ms)
+        self.start_ms = next_start_ms
         if decision.next_relay_of is not None and not self.ended:
             self.cell = cell.on_relays(decision.next_relay_of)
             self.events += [
@@ -128,6 +143,9 @@ class World:
         """Score what is left, up to the duration or, in a run cut short, to the last round's start."""
         self._advance(self._first_step_from(self.end_ms) if self.scenario.in_time else 1, self.end_ms)
         self._take_recent_rates()
+        self.traffic.finish(self.end_ms)
+        if self._holding:
+            self._holding.packets += self.traffic.take_packets()
         self._past += filter(None, [self._holding, *self._landing])
         self._holding = None
         self._landing.clear()
@@ -151,6 +169,18 @@ class World:
         """Of all (grant, hop, step)."""
         return int(self._passed_caps) / max(1, self._exposed_hops)
 
+    @property
+    def control_share(self) -> float:
+        """The mean over the rounds, each by its length."""
+        return self._control_ms / self.start_ms if self.start_ms else 0.0
+
+    @property
+    def delivered_bps(self) -> Floats:
+        """(F,) each flow's own traffic, without filler. In a snapshot that is its rate, up to its floor."""
+        if not self.scenario.in_time:
+            return np.minimum(self._summed_bps, self.cell.required_bps)
+        return self.traffic.delivered_bits * 1000 / (max(1, self.scored_steps) * self.step_ms)
+
     def warnings(self) -> tuple[str, ...]:
         """What keeps a finished run's floors from being taken at their word."""
         if not self.scenario.in_time:
@@ -160,7 +190,7 @@ class World:
                 f"The run ended at {self.end_ms:g} ms, before its first allocation held, so it delivered "
                 "nothing. Let it run longer (time.duration_ms).",
             )
-        fair_ms = _FAIR_DEADLINES * self.scenario.time.deadline_ms
+        fair_ms = _FAIR_DEADLINES * self.traffic.deadline_ms.max()
         if self.end_ms < fair_ms:
             return (
                 f"A run of {self.end_ms:g} ms flatters the floors, since few bits have had time to be late. "
@@ -176,6 +206,16 @@ class World:
             return hold.cell, hold.standing
         step = min(hold.first_step, max(0, self._step - 1))
         return replace(at_step(hold.cell, step), positions_m=series.positions_m(step)), hold.standing
+
+    def _control_share(self, air_bytes: float, round_ms: float) -> float:
+        """The round's air bits over what the data symbols of all relays' RBs would carry of them."""
+        if (efficiency := self.scenario.signalling.air_efficiency) is None:
+            return 0.0
+        radio = self.cell.radio
+        symbols = (
+            len(self.cell.relays) * radio.resource_blocks * self.scenario.link.rb_symbols(radio, round_ms)
+        )
+        return min(1.0, 8 * air_bytes / (efficiency * symbols))
 
     def _check(self, decision: Decision) -> None:
         """In time, or with CSI error, the caps hold on the gains as reported, and the rest is outage."""
@@ -198,7 +238,10 @@ class World:
     def _score_until(self, step: int) -> None:
         while True:
             while self._landing and self._landing[0].first_step <= self._step:
-                self._past += filter(None, [self._holding])
+                if self._holding:
+                    self._past.append(self._holding)
+                else:
+                    self.traffic.begin(self._landing[0].landed_ms, self._step)
                 self._holding = self._landing.popleft()
             if self._step >= step:
                 return
@@ -212,15 +255,21 @@ class World:
         """The steps up to `end`, in which nobody stops or starts."""
         stopped, count = self._stopped(), end - self._step
         steps, allocation = over_steps(hold.cell, self._step, end, stopped), hold.standing
-        started = np.array([flow.id not in stopped for flow in self.cell.flows])
-        summed_bps: Floats = self.links.send(hold, steps, self.traffic, started).sum(axis=0)
+        sent = self.links.send(hold, steps, self.traffic)
+        summed_bps = sent.rate_bps.sum(axis=0)
         for total_bps in (hold.summed_bps, self._summed_bps, self._recent_sum_bps):
             total_bps += summed_bps
         hold.steps += count
         hold.waited_ms = self.traffic.waited_ms
+        hold.packets += self.traffic.take_packets()
         self.scored_steps += count
-        self._passed_caps += sum(map(np.count_nonzero, passed_caps(steps, allocation)))
-        self._exposed_hops += 2 * count * int(np.count_nonzero(allocation.ue_power_w))
+        sending = (
+            np.ones((count, 1), np.bool_) if sent.sending is None else sent.sending
+        )  # the silent pass no cap
+        self._passed_caps += sum(
+            int(np.count_nonzero(hop & sending[..., None])) for hop in passed_caps(steps, allocation)
+        )
+        self._exposed_hops += 2 * int((np.count_nonzero(allocation.ue_power_w, axis=1) * sending).sum())
 
     def _take_recent_rates(self) -> None:
         """The mean over the steps that have ended since the last call. If none has, the last mean stays."""
@@ -230,10 +279,14 @@ class World:
 
     def _note(self, event: Event) -> None:
         self.events.append(event)
+        flow = self._flow_of.get(event.node)
         if event.action == "start":
             self._started.add(event.node)
+            if flow is not None and event.node not in self._stopped():
+                self.traffic.start(flow, event.at_ms)
             return
-        self.traffic.drop_backlog(np.array([flow.id == event.node for flow in self.cell.flows]))
+        if flow is not None:
+            self.traffic.stop(flow)
         for hold in filter(None, [self._holding, *self._landing]):
             hold.void(hold.cell.flows_through({event.node}))
 

@@ -5,7 +5,8 @@ import numpy as np
 from orchestrator.baselines.central import central
 from orchestrator.play.loop import simulate
 from orchestrator.world.cell import Allocation, Cell, Flow
-from orchestrator.world.scoring import score, sinr_per_w
+from orchestrator.world.reception import sinr_per_w
+from orchestrator.world.scoring import score
 from tests.helpers import scenario_with
 
 FULL_UE_DB, FULL_RELAY_DB = -144.45, -151.45  # the gains that give 0 dB of SNR at the whole budget

@@ -16,6 +16,7 @@ _STRONGEST_DB, _DEAD = 30, 255  # a level's byte counts whole dB down from the f
 _HALF_A_DB = 10 ** (0.5 / 20) - 1  # in amplitude
 _LOWEST_SINR_DB = -20
 _SNAPSHOT_GAIN_BITS = 10
+_WALKING_SPREAD, _ENVELOPE_BYTES = 0.25, 4
 
 
 class BriefReport(Brief, type="brief_csi", phase="csi", carrier="CQI report and BSR"):
@@ -147,6 +148,19 @@ class Format:
             grant.power_share.append(10 ** (-bits.take(self._power_bits) * self._power_step_db / 10))
             grant.direct.append(bool(bits.take(self._direct)))
         return grant
+
+    def full_round_bytes(self, pairs: int, cellular: int, granted_rbs: int) -> int:
+        """On the air, were every UE to report every RB of every link, and to get a grant."""
+        uneven = [[1.0, *[0.1] * (self._rbs - 1)]]
+        reports = (
+            (count, Report(is_pair, True, None, 0.0, 0.0, _WALKING_SPREAD, uneven * self._links[is_pair], []))
+            for is_pair, count in ((True, pairs), (False, cellular))
+        )
+        report_bytes = sum(count * len(self.write_report(report).bits) for count, report in reports)
+        grant_bytes = math.ceil(
+            (10 * (pairs + cellular) + granted_rbs * (self._rb_bits + self._power_bits)) / 8
+        )
+        return report_bytes + grant_bytes + 2 * (pairs + cellular) * _ENVELOPE_BYTES
 
     def _spread(self, code: int) -> float:
         return 2 ** (-code / _SPREAD_STEPS) if self._in_time else 0.0

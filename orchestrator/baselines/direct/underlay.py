@@ -4,7 +4,8 @@ import numpy as np
 
 from agents.radio import Bools, Floats, Ints
 from orchestrator.world.cell import Allocation, Cell
-from orchestrator.world.scoring import capped_powers_w, sinr_per_w
+from orchestrator.world.reception import sinr_per_w
+from orchestrator.world.scoring import capped_powers_w
 
 SILENT = -1  # in place of a partner
 

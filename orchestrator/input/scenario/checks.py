@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
+from agents.radio.link import Link
 from orchestrator.errors import InputError
 from orchestrator.input.complaints import Origin, nearest, shown, suggestion
 from orchestrator.input.gains import array_files
@@ -25,6 +26,8 @@ def check_cell(scenario: Scenario, origin: Origin) -> None:
         _check_random_cell(scenario, origin)
     if scenario.mobility.trace_start_s and not scenario.mobility.trace:
         raise InputError(f"{origin.at('mobility', 'trace_start_s')} needs a mobility.trace. Name one.")
+    _check_link(scenario, origin)
+    _check_traffic(scenario, origin)
     power_dbm, budget_dbm = scenario.direct.power_dbm, scenario.radio.ue_power_dbm
     if power_dbm is not None and power_dbm > budget_dbm:
         raise InputError(
@@ -147,6 +150,43 @@ def _named_nodes(
         yield ("flows", index, "tx"), flow.tx
         if flow.rx is not None:
             yield ("flows", index, "rx"), flow.rx
+
+
+def _check_link(scenario: Scenario, origin: Origin) -> None:
+    link, ceiling = scenario.link, scenario.radio.max_efficiency
+    unused = link.model_dump(exclude_defaults=True)
+    if scenario.signalling.air_efficiency:  # the control share counts data symbols on any link
+        unused.pop("data_share", None)
+    if link.mcs is None and unused:
+        raise InputError(
+            f"{origin.at('link', min(unused))} is for a real link, and this one has Shannon's rate. "
+            'Set link.mcs = "64qam", or use --preset real.'
+        )
+    if link.mcs and ceiling and not Link(link.mcs, 1, 0, 0, ceiling).table.efficiency.size:
+        raise InputError(
+            f"{origin.at('radio', 'max_efficiency')} is {ceiling:g}, below every MCS of link.mcs. "
+            "Raise it, or leave it out."
+        )
+
+
+def _check_traffic(scenario: Scenario, origin: Origin) -> None:
+    traffic, used_files = scenario.traffic, set()
+    for name, own in (("cellular", traffic.cellular), ("d2d", traffic.d2d)):
+        of_class = scenario.traffic_of(name == "d2d")
+        if of_class.model == "trace" and not of_class.file:
+            place = origin.at("traffic", name, "model") if own.model else origin.at("traffic", "model")
+            raise InputError(f'{place} is "trace", but no file is named. Add file = "packets.csv" beside it.')
+        used_files.add(of_class.file if of_class.model == "trace" else None)
+    for key, file in {
+        "file": traffic.file,
+        "cellular.file": traffic.cellular.file,
+        "d2d.file": traffic.d2d.file,
+    }.items():
+        if file and file not in used_files:
+            raise InputError(
+                f"{origin.at('traffic', key)} names a packet trace that no flow uses. "
+                'Set model = "trace" beside it, or leave it out.'
+            )
 
 
 def check_time(scenario: Scenario, origin: Origin) -> None:

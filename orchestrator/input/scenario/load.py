@@ -4,13 +4,13 @@ import copy
 import dataclasses
 import re
 import tomllib
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, get_type_hints
 
 import numpy as np
-from pydantic import Field, ValidationError, create_model
+from pydantic import BaseModel, Field, ValidationError, create_model
 
 from agents.algorithms import own_code
 from agents.algorithms.catalog import UnknownAlgorithmError, algorithm_names, load_algorithm
@@ -29,12 +29,25 @@ Overrides: TypeAlias = Sequence[str] | Mapping[str, object]
 _Section = TypeVar("_Section", bound=Section)
 
 MOST_SCENARIO_BYTES = 10 * 10**6
-_OPTIONAL = {"radio.resource_blocks"} | {
-    f"{name}.{key}"
-    for name, section in sections_of(Scenario).items()
-    for key, field in section.model_fields.items()
-    if field.default is None
+PRESETS = {
+    "real": {
+        "link.mcs": "64qam",
+        "radio.enb_isolation_db": 20,
+        "signalling.air_efficiency": 1.0,
+        "signalling.csi_error_db": 1,
+    }
 }
+
+
+def _optional_keys(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
+    for name, section in sections_of(model).items():
+        yield from (
+            f"{prefix}{name}.{key}" for key, field in section.model_fields.items() if field.default is None
+        )
+        yield from _optional_keys(section, f"{prefix}{name}.")
+
+
+_OPTIONAL = {"preset", "radio.resource_blocks", *_optional_keys(Scenario)}
 
 
 def load_scenario(path: Path | None = None, overrides: Overrides = ()) -> Scenario:
@@ -61,7 +74,9 @@ def changed(scenario: Scenario, overrides: Overrides) -> Scenario:
 def scenario_from(settings: Mapping[str, Any], source: Path | None, overrides: Overrides) -> Scenario:
     """Check settings that were read from `source`, after the overrides."""
     values = by_key(overrides)
-    origin, settings = Origin(source, values), _applied(settings, values, _OPTIONAL)
+    origin = Origin(source, values)
+    settings = _applied(_on_preset(settings, values, origin), values, _OPTIONAL)
+    settings.pop("preset", None)
     own = sections_of(Scenario)
     fields = {name: section for name, section in settings.items() if name in own}
     fields["algorithms"] = {
@@ -82,6 +97,20 @@ def scenario_from(settings: Mapping[str, Any], source: Path | None, overrides: O
         in_order = tuple(sorted(scenario.events, key=lambda event: event.at_ms))
         scenario = scenario.model_copy(update={"events": in_order})
     return with_comings_and_goings(scenario)
+
+
+def _on_preset(settings: Mapping[str, Any], values: Mapping[str, object], origin: Origin) -> dict[str, Any]:
+    """A preset lies under the file and the overrides. From here on, its keys are as good as set."""
+    name, settings = values.get("preset", settings.get("preset")), copy.deepcopy(dict(settings))
+    if str(name).lower() in ("none", "null"):
+        return settings
+    if not isinstance(name, str) or name not in PRESETS:
+        raise InputError(f"{origin.at('preset')} is {shown(name)}. {suggestion(str(name), PRESETS)}")
+    for dotted, value in PRESETS[name].items():
+        section, _, key = dotted.partition(".")
+        if isinstance(keys := settings.setdefault(section, {}), dict) and keys.get(key) is None:
+            keys[key] = value
+    return settings
 
 
 def _algorithm_section(name: str, section: object, own: Collection[str], origin: Origin) -> dict[str, Any]:
@@ -174,8 +203,8 @@ def by_key(overrides: Overrides) -> dict[str, object]:
     """A table given for a section sets its keys, and leaves the section's others alone."""
     values: dict[str, object] = {}
     for name, given in (overrides if isinstance(overrides, Mapping) else _parsed(overrides)).items():
-        if isinstance(given, Mapping) and "." not in name:
-            values |= {f"{name}.{key}": value for key, value in given.items()}
+        if isinstance(given, Mapping) and ("." not in name or name.startswith("traffic.")):
+            values |= by_key({f"{name}.{key}": value for key, value in given.items()})
         else:
             values[name] = given
     return {key: value.item() if isinstance(value, np.generic) else value for key, value in values.items()}
@@ -206,6 +235,10 @@ def _applied(
                 """--set 'events=[{at_ms=300, node="relay-1", action="stop"}]'."""
             )
         elif isinstance(section := changed.setdefault(name, {}), dict) and name not in LISTS:
+            if name == "traffic" and "." in key:  # the one section that has sections
+                inner, _, key = key.partition(".")
+                section[inner] = section[inner] if isinstance(section.get(inner), dict) else {}
+                section = section[inner]
             section[key] = value
             if dotted in optional and str(value).lower() in ("none", "null"):
                 del section[key]

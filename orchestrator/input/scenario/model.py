@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import math
 from functools import reduce
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,8 @@ from pydantic import Field, PrivateAttr
 
 from agents.algorithms import own_code
 from agents.algorithms.catalog import UnknownAlgorithmError, algorithm_names, load_algorithm
+from agents.radio import Radio
+from agents.radio.link import Link
 from orchestrator.errors import InputError
 from orchestrator.files import checksum
 from orchestrator.input.complaints import shown, suggestion
@@ -27,6 +30,7 @@ from orchestrator.input.settings import (
     FileLayoutSettings,
     FlowSettings,
     LayoutSettings,
+    LinkSettings,
     MobilitySettings,
     NetworkSettings,
     PropagationSettings,
@@ -34,6 +38,7 @@ from orchestrator.input.settings import (
     Section,
     SignallingSettings,
     TimeSettings,
+    TrafficSettings,
 )
 from orchestrator.input.traces import Track
 from orchestrator.input.units import watts
@@ -68,6 +73,8 @@ class Scenario(Section):
     time: TimeSettings = TimeSettings()
     mobility: MobilitySettings = MobilitySettings()
     signalling: SignallingSettings = SignallingSettings()
+    link: LinkSettings = LinkSettings()
+    traffic: TrafficSettings = TrafficSettings()
     events: tuple[EventSettings, ...] = Field(default=(), max_length=100_000)
     algorithms: dict[str, dict[str, Any]] = Field(default={}, exclude=True)  # the keys that were set
     source: Path | None = Field(default=None, exclude=True)
@@ -116,6 +123,19 @@ class Scenario(Section):
     @property
     def agent_count(self) -> int:
         return len(self.relay_ids()) + len(self.ue_ids())
+
+    def radio_in_watts(self) -> Radio:
+        link, most = self.link, self.radio.max_efficiency or math.inf
+        return self.radio.in_watts(
+            link.mcs and Link(link.mcs, link.data_share, link.loss_db, link.bler_target, most)
+        )
+
+    def traffic_of(self, is_d2d: bool) -> TrafficSettings:
+        """[traffic] as it holds for that class of flow, with its deadline set."""
+        own = (self.traffic.d2d if is_d2d else self.traffic.cellular).model_dump(exclude_none=True)
+        return self.traffic.model_copy(
+            update={"deadline_ms": self.traffic.deadline_ms or self.time.deadline_ms} | own
+        )
 
     def relay_ids(self) -> list[str]:
         return list(self.ues_by_relay())

@@ -12,7 +12,14 @@ from orchestrator.files import checksum
 from orchestrator.input.tables import read_text
 
 # The settings that name a file. A result records each with its checksum, as the key + CHECKSUM.
-FILE_KEYS = ("channel.gains", "channel.nodes", "mobility.trace")
+FILE_KEYS = (
+    "channel.gains",
+    "channel.nodes",
+    "mobility.trace",
+    "traffic.file",
+    "traffic.cellular.file",
+    "traffic.d2d.file",
+)
 CHECKSUM = "_sha256"
 _MOST_BYTES = 200 * 10**6
 

@@ -23,7 +23,7 @@ from orchestrator.studies.measure import Task
 from orchestrator.studies.metrics import NOT_APPLICABLE, Row
 from orchestrator.studies.reproduction.plan import AS_PRINTED_ON_FROZEN, FORMS, PAPERS, REPAIRED
 from orchestrator.world.cell import Allocation, Cell
-from orchestrator.world.scoring import sinr_per_w
+from orchestrator.world.reception import sinr_per_w
 
 MOST_ITERATIONS = 1000
 _STILL = 1e-9

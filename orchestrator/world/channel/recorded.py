@@ -68,7 +68,7 @@ def recorded_cell(scenario: Scenario, flows: tuple[Flow, ...], gains: Gains) -> 
     uplink_gain, downlink_gain = series.relayed_gains(0, 1)
     of_direct = warnings_of_direct_links(gains, scenario.ue_ids(), [flow.rx for flow in flows if flow.rx])
     return Cell(
-        radio=replace(scenario.radio.in_watts(), resource_blocks=gains.resource_blocks),
+        radio=replace(scenario.radio_in_watts(), resource_blocks=gains.resource_blocks),
         enb=cell.enb,
         relays=cell.relays,
         flows=flows,
@@ -77,6 +77,7 @@ def recorded_cell(scenario: Scenario, flows: tuple[Flow, ...], gains: Gains) -> 
         direct_gain=partial(_first_direct_gain, series),
         positions_m=positions_m,
         series=series if scenario.in_time and gains.step_ms else None,
+        step_ms=gains.step_ms,
         filled_gains=relayed.filled,
         warnings=(*relayed.warnings, *of_direct, *_time_warnings(scenario, gains)),
     )

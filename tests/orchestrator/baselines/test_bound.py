@@ -8,7 +8,8 @@ from scipy.optimize import linprog
 from orchestrator.baselines.bound import bound
 from orchestrator.input import load_scenario
 from orchestrator.world.build import build_cell
-from orchestrator.world.scoring import capped_powers_w, score, sinr_per_w
+from orchestrator.world.reception import sinr_per_w
+from orchestrator.world.scoring import capped_powers_w, score
 from tests.orchestrator.world.cells import any_feasible, cell_by_hand, odd_cells, powers
 
 

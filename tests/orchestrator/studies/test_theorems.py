@@ -15,7 +15,8 @@ from orchestrator.input import load_scenario
 from orchestrator.play.loop import simulate
 from orchestrator.studies.reproduction.theorems import Tally, fixed_point, frozen, rates_and_kappa, signalling
 from orchestrator.world.build import build_cell
-from orchestrator.world.scoring import capped_powers_w, sinr_per_w
+from orchestrator.world.reception import sinr_per_w
+from orchestrator.world.scoring import capped_powers_w
 from tests.orchestrator.studies.small import SETTINGS
 from tests.orchestrator.world.cells import any_feasible, cell_by_hand, powers
 
