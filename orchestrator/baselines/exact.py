@@ -1,7 +1,7 @@
 """One relay's P2 solved outright by HiGHS, to judge the paper's theorems. Rates are in units of B/2."""
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, linear_sum_assignment, milp
+from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, linear_sum_assignment, milp
 from scipy.sparse import bmat, diags
 
 from agents.radio import Floats, Ints
@@ -34,7 +34,7 @@ def best_at_even_power(problem: RelayProblem, relaxed: bool = False) -> float | 
         LinearConstraint(problem.by_flow @ diags(rates), lb=problem.floors),
     ]
     found = milp(-rates, constraints=limits, integrality=int(not relaxed), options={"mip_rel_gap": 1e-6})
-    return -float(found.fun) if found.success else None
+    return None if _is_infeasible(found) else -float(found.fun)
 
 
 def best_of_p2(problem: RelayProblem) -> float | None:
@@ -66,7 +66,7 @@ def best_of_p2(problem: RelayProblem) -> float | None:
             bounds=Bounds(0, np.repeat([1, 1, np.inf], places)),
             options={"mip_rel_gap": TOLERANCE / 2},
         )
-        if not found.success:
+        if _is_infeasible(found):
             return None
         held, share, _ = found.x.clip(min=0).reshape(3, places)
         rates = problem.by_flow @ (held.round() * np.log2(1 + unit * share))
@@ -75,3 +75,12 @@ def best_of_p2(problem: RelayProblem) -> float | None:
             return float(rates.sum())
         tangents = [(share, np.flatnonzero(held.round()))]
     raise ArithmeticError(f"the tangents did not close in on P2's optimum in {_MOST_ROUNDS} rounds")
+
+
+def _is_infeasible(found: OptimizeResult) -> bool:
+    """Whether HiGHS proved that the floors are out of reach. Any other failure says nothing about them."""
+    if found.success:
+        return False
+    if found.status == 2 and "infeasible" in found.message.lower():  # a faulty model has this status too
+        return True
+    raise ArithmeticError(f"HiGHS could not solve P2: {found.message}")

@@ -124,3 +124,13 @@ def test_an_iteration_is_three_messages_for_each_ue():
     counted = signalling(result)
     assert counted["messages"] == 3 * 2 * counted["iterations"] > 0
     assert 8 * counted["numbers"] < counted["bytes"]
+
+
+@pytest.mark.parametrize("solve", [exact.best_at_even_power, exact.best_of_p2])
+def test_only_a_proof_of_infeasibility_reads_as_floors_out_of_reach(solve, monkeypatch):
+    assert solve(one_relay([[1.5]], [5])[1]) is None
+    for status, message in ((1, "Time limit reached."), (2, "Model error"), (4, "Solve error")):
+        failure = exact.OptimizeResult(success=False, status=status, message=message)
+        monkeypatch.setattr(exact, "milp", lambda *_, failure=failure, **__: failure)
+        with pytest.raises(ArithmeticError, match=message):
+            solve(one_relay([[1.5]], [1])[1])
