@@ -4,8 +4,10 @@ from agents.algorithms.joint.maxsum import JointUe
 from agents.algorithms.joint.messages import (
     Anchors,
     Candidates,
+    Couplings,
     Members,
     Reach,
+    Repacked,
     Seek,
     Shares,
     X2Psi,
@@ -18,6 +20,6 @@ from agents.round.algorithm import Algorithm
 ALGORITHM = Algorithm(
     relay=allocate,
     ue=JointUe,
-    messages=(Members, Candidates, Seek, X2Psi, X2PsiTilde, Reach, Anchors, Shares),
+    messages=(Members, Candidates, Seek, X2Psi, X2PsiTilde, Reach, Anchors, Couplings, Repacked, Shares),
     options=JointOptions,
 )

@@ -55,6 +55,25 @@ class Anchors(Message, type="anchors", phase="rb", carrier=_LOAD):
 
     anchored: list[int]  # M; the candidate, or -1
     anchor_sinr: Numbers  # M
+    short: bool  # still, of floors that the sender's RBs and budget could hold
+
+
+class Couplings(Message, type="couplings", phase="rb", carrier=_PRIVATE):
+    """To the relay that repacks a group's anchors; empty to any other. It has C candidates on an RB."""
+
+    noise: Numbers  # M·2·C, as in J9
+    cross: Numbers  # M·2·C·C
+    anchor_sinr: Numbers  # M·C; 0 where the candidate is not anchored
+    # Of the sender's own U flows, if it is in the group:
+    listed: list[int]  # N·K
+    floor_bps: Numbers  # U
+    most_anchors: list[int]  # U
+
+
+class Repacked(Message, type="repacked", phase="rb", carrier=_PRIVATE):
+    """The group's new anchors on the receiver's RBs; empty if they stay, and from any other relay."""
+
+    anchor_sinr: Numbers  # M·C; 0 where the candidate is not anchored
 
 
 class Shares(Message, type="shares", phase="power", carrier=_LOAD):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.algorithms.joint import maxsum
-from agents.algorithms.joint.coupling import couple, raised
+from agents.algorithms.joint.coupling import Coupling, couple, raised
 from agents.algorithms.joint.messages import Anchors, Candidates, Reach, Shares
 from agents.algorithms.joint.table import Table
 from agents.algorithms.joint.team import GROUP_SIZE, groups_of
@@ -71,6 +71,21 @@ class Block:
         held = self._held([relay])
         return self._coupling.around(held, self._anchor_sinr[held], self._of_relay[relay], 1).lone_sinr()
 
+    def as_seen_by(self, group: list[int]) -> tuple[Coupling, Floats]:
+        """The group's coupling beside the other relays' anchors, and its candidates' SINRs as anchored."""
+        held, free = self._held(group), self._free(group)
+        return self._coupling.around(held, self._anchor_sinr[held], free, len(group)), self._at_anchors()[
+            free
+        ]
+
+    def reanchor(self, group: list[int], sinr: Floats) -> None:
+        """Replace the group's anchors by those of its candidates whose SINR is not 0."""
+        free = self._free(group)
+        for relay in group:
+            own = sinr[free.searchsorted(self._of_relay[relay])]
+            self.anchor(relay, *((int(own.argmax()), own.max()) if own.any() else (IDLE, None)))
+        self.drop_what_does_not_fit()
+
     def shares(self, group: list[int]) -> dict[int, Share]:
         """Each sending relay's share: the group's best entry or the bare anchors, with headroom spent."""
         tabled, bare = self._at_best_entry(group), self._at_anchors()
@@ -95,11 +110,12 @@ class Block:
         return np.concatenate([self._of_relay[relay] for relay in group])
 
     def _table(self, group: list[int]) -> Table:
-        held, free = self._held(group), self._free(group)
+        free = self._free(group)
         sides = [free.searchsorted(self._of_relay[relay]) for relay in group]
         sides += [free[:0]] * (GROUP_SIZE - len(group))
-        coupling = self._coupling.around(held, self._anchor_sinr[held], free, len(group))
-        return Table(coupling, self._anchor_sinr[free], sides, self._levels, self._radio.max_sinr)
+        return Table(
+            self.as_seen_by(group)[0], self._anchor_sinr[free], sides, self._levels, self._radio.max_sinr
+        )
 
     def _at_anchors(self) -> Floats:
         """Every candidate's SINR, (C,), if only the anchors send."""
@@ -171,6 +187,17 @@ class Owner:
         for block, place, sinr in zip(self._blocks, anchors.anchored, anchors.anchor_sinr, strict=True):
             block.anchor(relay, place, sinr)
             block.drop_what_does_not_fit()
+
+    def couplings(self, group: list[int]) -> tuple[Floats, Floats, Floats]:
+        """The first three fields of `Couplings`."""
+        seen = [block.as_seen_by(group) for block in self._blocks]
+        noise, cross = np.ravel([each.noise for each, _ in seen]), np.ravel([each.cross for each, _ in seen])
+        return noise, cross, np.ravel([anchor_sinr for _, anchor_sinr in seen])
+
+    def reanchor(self, group: list[int], sinr: Floats) -> None:
+        if len(sinr):
+            for block, row in zip(self._blocks, sinr.reshape(len(self._blocks), -1), strict=True):
+                block.reanchor(group, row)
 
     def shares(self) -> Program[dict[int, Shares]]:
         by_block: list[dict[int, Share]] = [{}] * self._count

@@ -5,18 +5,30 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from agents.algorithms.joint.coupling import Coupling
 from agents.algorithms.joint.maxsum import Bidder
 from agents.algorithms.joint.mend import Seating, mended
-from agents.algorithms.joint.messages import Anchors, Candidates, Reach, Shares, X2Psi, X2PsiTilde
+from agents.algorithms.joint.messages import (
+    Anchors,
+    Candidates,
+    Couplings,
+    Reach,
+    Repacked,
+    Shares,
+    X2Psi,
+    X2PsiTilde,
+)
 from agents.algorithms.joint.owner import Owner
+from agents.algorithms.joint.repack import Group, repacked
 from agents.algorithms.joint.shortlist import Shortlist, make_shortlist
-from agents.algorithms.joint.team import OutOfStepError, Team, form_team
+from agents.algorithms.joint.team import GROUP_SIZE, OutOfStepError, Team, form_team
 from agents.radio import Bools, Floats, Radio
 from agents.radio.grants import IDLE, Grants
 from agents.round.agent import Program
 from agents.round.relay import Relay
 
 _NOTHING = np.empty(0)
+_MOST_TO_REPACK = 4e6  # N·C³, which bounds the leader's work and the messages to it
 _WITHIN_REACH = 1 - 1e-4  # of the highest SINR, which leaves an anchor its margin
 
 
@@ -38,8 +50,15 @@ def _allocate_with(team: Team) -> Program[Grants]:
         owner.close_turn()
         converged &= all(bid.settled for bid in bids.values())
         short += [member for member, bid in bids.items() if bid.short]
+    still_short = []
     for member in short:
-        yield from _mend(team, member, shortlist, owner)
+        if (yield from _mend(team, member, shortlist, owner)):
+            still_short.append(member)
+    for group in owner.groups:
+        leaders = [member for member in group if member in still_short]
+        candidates = sum(offers[member].per_rb for member in group)
+        if leaders and relay.radio.resource_blocks * candidates**3 <= _MOST_TO_REPACK:
+            yield from _repack(team, group, leaders[0], shortlist, owner)
     decided = yield from owner.shares()
     relay.believe(owner.believed_rate_bps)
     return _grants(team, shortlist, (yield from team.swap(Shares, decided.__getitem__)), converged)
@@ -62,12 +81,13 @@ def _pass_messages(team: Team, bidder: Bidder, owner: Owner) -> Program[dict[int
     return bids
 
 
-def _mend(team: Team, member: int, shortlist: Shortlist, owner: Owner) -> Program[None]:
-    """One relay's turn to mend its anchors, while all other anchors stand still."""
+def _mend(team: Team, member: int, shortlist: Shortlist, owner: Owner) -> Program[bool]:
+    """One relay's turn to mend its anchors, while all others stand still. Says whether it is still short."""
     reach = yield from team.swap(Reach, lambda to: owner.reach(to) if to == member else Reach([], _NOTHING))
     mine = _mended_anchors(team, shortlist, reach) if member == team.relay.index else {}
-    anchors = yield from team.swap(Anchors, lambda to: mine.get(to, Anchors([], _NOTHING)))
+    anchors = yield from team.swap(Anchors, lambda to: mine.get(to, Anchors([], _NOTHING, False)))
     owner.replace_anchors(member, anchors[member])
+    return anchors[member].short
 
 
 def _mended_anchors(team: Team, shortlist: Shortlist, reach: Mapping[int, Reach]) -> dict[int, Anchors]:
@@ -89,7 +109,44 @@ def _mended_anchors(team: Team, shortlist: Shortlist, reach: Mapping[int, Reach]
     place = np.where(after.holder == IDLE, IDLE, (listed == after.holder[:, None]).argmax(axis=1))
     unmoved = (after.holder == holder) & (after.part_bps == seating.part_bps)
     sinr = np.where(unmoved, split.anchor_sinr[holder, rbs], shortlist.solo.anchor_sinr(after.part_bps))
-    return {owner: Anchors(place[team.rbs_of(owner)].tolist(), sinr[team.rbs_of(owner)]) for owner in reach}
+    short = len(set(after.holder.tolist()) - {IDLE}) < split.fitting
+    return {to: Anchors(place[team.rbs_of(to)].tolist(), sinr[team.rbs_of(to)], short) for to in reach}
+
+
+def _repack(team: Team, group: list[int], leader: int, shortlist: Shortlist, owner: Owner) -> Program[None]:
+    """The leader gathers the group's couplings on every RB, and seeks anchors that hold more floors."""
+    relay, solo = team.relay, shortlist.solo
+    own = shortlist.flows.ravel().tolist(), solo.floor_bps, shortlist.split.most_anchors.tolist()
+    nothing = Couplings(_NOTHING, _NOTHING, _NOTHING, [], _NOTHING, [])
+    heard = yield from team.swap(
+        Couplings, lambda to: Couplings(*owner.couplings(group), *own) if to == leader else nothing
+    )
+    part_bps = None
+    if relay.index == leader:
+        part_bps = yield from repacked(_group_from(team, group, heard), relay.radio, relay.random)
+    sinr = np.empty((relay.radio.resource_blocks, 0)) if part_bps is None else solo.anchor_sinr(part_bps)
+    answers = yield from team.swap(Repacked, lambda to: Repacked(sinr[team.rbs_of(to)].ravel()))
+    owner.reanchor(group, answers[leader].anchor_sinr)
+
+
+def _group_from(team: Team, group: list[int], heard: Mapping[int, Couplings]) -> Group:
+    blocks, members = team.relay.radio.resource_blocks, [heard[member] for member in group]
+    listed = [np.reshape(each.listed, (blocks, -1)) for each in members]
+    first_flows = np.cumsum([0, *(len(each.floor_bps) for each in members)])
+    flow = np.hstack([own + first for own, first in zip(listed, first_flows, strict=False)])
+    count, ends = flow.shape[1], np.cumsum([own.shape[1] for own in listed])
+
+    def by_rb(field: str, *shape: int) -> Floats:
+        return team.by_rb({to: getattr(each, field).reshape(-1, *shape) for to, each in heard.items()})
+
+    return Group(
+        couplings=list(map(Coupling, by_rb("noise", 2, count), by_rb("cross", 2, count, count))),
+        sides=np.split(np.arange(count), np.pad(ends, (0, GROUP_SIZE), "edge")[: GROUP_SIZE - 1]),
+        flow=flow,
+        anchor_sinr=by_rb("anchor_sinr", count),
+        floor_bps=np.concatenate([each.floor_bps for each in members]),
+        most_anchors=np.concatenate([each.most_anchors for each in members]),
+    )
 
 
 def _grants(team: Team, shortlist: Shortlist, shares: Mapping[int, Shares], converged: bool) -> Grants:

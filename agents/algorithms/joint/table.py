@@ -20,7 +20,7 @@ _MARGIN = 1.001
 _LARGEST = 1e10
 _TOP_LEVEL = 0.65  # of the best rate alone on the RB; above that, a flow is the third
 _SLACK_WEIGHT = 1e-3  # of a third's rate beyond the ceiling, which only breaks ties
-_ROTATIONS = ((0, 1, 2), (1, 2, 0), (2, 0, 1))
+ROTATIONS = ((0, 1, 2), (1, 2, 0), (2, 0, 1))
 Singles: TypeAlias = NDArray[np.float32]
 
 
@@ -42,13 +42,9 @@ class Table:
     def __init__(
         self, coupling: Coupling, anchor_sinr: Floats, sides: list[Ints], levels: int, max_sinr: float
     ) -> None:
-        # One more candidate, which nobody hears and which hears nothing, stands for silence.
         self._nobody = count = len(anchor_sinr)
         self._sides, self._ceiling = sides, min(max_sinr * _MARGIN, _LARGEST)
-        self._noise = np.full((2, count + 1), _LARGEST, dtype=np.float32)
-        self._cross = np.zeros((2, count + 1, count + 1), dtype=np.float32)
-        self._noise[:, :count] = np.minimum(np.maximum(coupling.noise, 1 / _LARGEST), _LARGEST)
-        self._cross[:, :count, :count] = np.minimum(np.maximum(coupling.cross, 0), _LARGEST)
+        self._noise, self._cross = with_silence(coupling)
         best_alone = min(coupling.lone_sinr().max(), _LARGEST)
         top = self._ceiling if self._ceiling < best_alone else (1 + best_alone) ** _TOP_LEVEL - 1
         grid = (1 + top) ** (np.arange(1, levels + 2) / (levels + 1)) - 1
@@ -59,7 +55,7 @@ class Table:
     def efficiency(self) -> Floats:
         """F in Σ log2(1 + SINR), by the anchored slots, (K0 + 1, K1 + 1, K2 + 1); -inf if impossible."""
         best = np.zeros([len(side) + 1 for side in self._sides], dtype=np.float32)
-        for first, second, third in _ROTATIONS:
+        for first, second, third in ROTATIONS:
             entries = self._entries(self._sides[first], self._sides[second], self._sides[third])
             unanchored = entries.product.max(axis=0)[None]
             anchored = (entries.product * self._holds_anchor(entries))[: len(self._sides[third])]
@@ -79,7 +75,7 @@ class Table:
         """The SINR of each candidate in the entry behind `efficiency()[slots]`; empty if there is none."""
         sides = [side[at - 1 : at] if at else side for side, at in zip(self._sides, slots, strict=True)]
         best, entry = 0.0, {}
-        for first, second, third in _ROTATIONS:
+        for first, second, third in ROTATIONS:
             entries = self._entries(sides[first], sides[second], sides[third])
             allowed = (entries.slots[0] >= bool(slots[first])) & (entries.slots[1] >= bool(slots[second]))
             if slots[third]:
@@ -108,6 +104,16 @@ class Table:
         third_sinr = np.minimum(highest_sinr, self._ceiling)
         product = (1 + third_sinr) * ((1 + pair_sinr[0]) * (1 + pair_sinr[1]))
         return _Entries(slots, pair, pair_sinr, third, highest_sinr, third_sinr, product)
+
+
+def with_silence(coupling: Coupling) -> tuple[Singles, Singles]:
+    """Its noise and cross gains in single precision, with one more candidate that stands for silence."""
+    count = coupling.noise.shape[1]
+    noise = np.full((2, count + 1), _LARGEST, dtype=np.float32)
+    cross = np.zeros((2, count + 1, count + 1), dtype=np.float32)
+    noise[:, :count] = np.minimum(np.maximum(coupling.noise, 1 / _LARGEST), _LARGEST)
+    cross[:, :count, :count] = np.minimum(np.maximum(coupling.cross, 0), _LARGEST)
+    return noise, cross
 
 
 @cache

@@ -32,8 +32,8 @@ class Team:
         return slice(self.members.index(owner), None, len(self.members))
 
     def by_rb(self, by_owner: Mapping[int, ArrayLike]) -> Floats:
-        """One number for each of the N RBs, from each owner's for its own."""
-        values = np.zeros(self.relay.radio.resource_blocks)
+        """One entry for each of the N RBs, from each owner's for its own."""
+        values = np.zeros((self.relay.radio.resource_blocks, *np.shape(by_owner[self.members[0]])[1:]))
         for owner, owned in by_owner.items():
             values[self.rbs_of(owner)] = owned
         return values
