@@ -33,7 +33,9 @@ from protocol.control import ORCHESTRATOR
 from protocol.keys import RunKeys
 
 _PRIORITY = 1000  # before the drops of any study that shares the cluster
-_END_S, _LOOK_S = 15.0, 0.02
+_LOOK_S = 0.02
+# To wait for the tasks to end. During the start, one may still be dialling, and then has no agents to kill.
+_END_S, _END_OF_START_S = 15.0, 2.0
 
 
 @dataclass(frozen=True)
@@ -66,8 +68,7 @@ class ClusterSwarm:
                         Order(roles, hub.address, "", keys.only(names), algorithm, wait_s, log.style), worker
                     )
                 conductor.assemble(wait_s, tasks.check)
-            if briefing.in_time:
-                tasks.keep_running()
+            tasks.note_assembled(restart=briefing.in_time)
             yield conductor
 
 
@@ -175,7 +176,7 @@ class _Tasks:
         self._client, self._log = client, log
         self._orders: dict[Any, Order] = {}  # by future
         self._lock = threading.Lock()  # Dask calls back from a thread of its own
-        self._is_over = False
+        self._is_over, self._end_s = False, _END_OF_START_S
 
     def start(self, order: Order, worker: str | None = None) -> Any:
         where = {"workers": [worker], "allow_other_workers": True} if worker else {}
@@ -188,9 +189,10 @@ class _Tasks:
             if future.done():
                 raise SwarmError(f"Could not start {listed(list(order.roles))}: {_why_ended(future)}")
 
-    def keep_running(self) -> None:
-        """Dask sees to a lost worker. This sees to a task that ends, as on a host that was cut off."""
-        for future in list(self._orders):
+    def note_assembled(self, restart: bool) -> None:
+        """Dask sees to a lost worker. `restart` sees to a task that ends, as on a host that was cut off."""
+        self._end_s = _END_S
+        for future in list(self._orders) if restart else ():
             future.add_done_callback(partial(self._restart, MOST_RESTARTS))
 
     def end(self, hang_up: Callable[[], None]) -> None:
@@ -198,7 +200,7 @@ class _Tasks:
         with self._lock:
             self._is_over = True
         hang_up()
-        deadline_s = time.monotonic() + _END_S  # a worker may be lost
+        deadline_s = time.monotonic() + self._end_s  # a worker may be lost
         while time.monotonic() < deadline_s and not all(future.done() for future in self._orders):
             time.sleep(_LOOK_S)
 
