@@ -53,7 +53,7 @@ class ClusterSwarm:
                 algorithm, file_checksum = _as_workers_find(briefing.algorithm)
                 surveys = _surveys(client, self.scheduler, algorithm, file_checksum)
                 threads = {worker: survey.threads for worker, survey in surveys.items()}
-                shares = share_out(_cells(briefing), _room(surveys, briefing.network.agents), threads)
+                shares = share_out(_groups(briefing), _room(surveys, briefing.network.agents), threads)
 
                 keys, tasks = RunKeys.make([ORCHESTRATOR, *briefing.configurations]), _Tasks(client, log)
                 hub = ControlHub(unused_address(_own_host(surveys)), keys.of(ORCHESTRATOR))
@@ -64,40 +64,40 @@ class ClusterSwarm:
                 for worker, names in shares.items():
                     log.info("placed", worker=worker, agents=names)
                     roles = {name: conductor.roles[name] for name in names}
-                    tasks.start(
-                        Order(roles, hub.address, "", keys.only(names), algorithm, wait_s, log.style), worker
-                    )
+                    place, own_keys = surveys[worker].address.host, keys.only(names)
+                    order = Order(roles, hub.address, place, own_keys, algorithm, wait_s, log.style)
+                    tasks.start(order, worker)
                 conductor.assemble(wait_s, tasks.check)
             tasks.note_assembled(restart=briefing.in_time)
             yield conductor
 
 
 def share_out(
-    cells: list[list[str]], room: Mapping[str, int], threads: Mapping[str, int]
+    groups: list[list[str]], room: Mapping[str, int], threads: Mapping[str, int]
 ) -> dict[str, list[str]]:
-    """Each worker's agents. A cell is a relay and its UEs, and `room` is in agents and must suffice.
+    """Each worker's agents. A group is a relay and its UEs, and `room` is in agents and must suffice.
 
-    The largest cell goes first, to the worker that then has the fewest agents to a thread. A cell is split
+    The largest group goes first, to the worker that then has the fewest agents to a thread. A group is split
     only if no worker has room for it whole.
     """
     shares: dict[str, list[str]] = {worker: [] for worker in sorted(room)}
-    for cell in sorted(cells, key=len, reverse=True):
-        while cell:
+    for group in sorted(groups, key=len, reverse=True):
+        while group:
             free = {worker: room[worker] - len(share) for worker, share in shares.items()}
-            taken = min(len(cell), max(free.values()))
+            taken = min(len(group), max(free.values()))
             loads = {w: (len(shares[w]) + taken) / threads[w] for w in shares if free[w] >= taken}
-            shares[min(loads, key=loads.__getitem__)] += cell[:taken]
-            cell = cell[taken:]
+            shares[min(loads, key=loads.__getitem__)] += group[:taken]
+            group = group[taken:]
     return {worker: share for worker, share in shares.items() if share}
 
 
-def _cells(briefing: Briefing) -> list[list[str]]:
+def _groups(briefing: Briefing) -> list[list[str]]:
     """A UE that starts with no relay stands alone."""
-    cells = {relay: [relay] for relay in briefing.relays}
+    groups = {relay: [relay] for relay in briefing.relays}
     for name, membership in briefing.first_memberships.items():
-        if name not in cells:
-            cells.setdefault(next(iter(membership.peers), name), []).append(name)
-    return list(cells.values())
+        if name not in groups:
+            groups.setdefault(next(iter(membership.peers), name), []).append(name)
+    return list(groups.values())
 
 
 def _as_workers_find(algorithm: str) -> tuple[str, str | None]:

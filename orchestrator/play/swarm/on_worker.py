@@ -99,7 +99,7 @@ def hold_agents(order: Order) -> None:
         line.connect(order.orchestrator, _REACH_S)
         with Launcher() as launcher, suppress(PeerError):
             capacity.check_room(len(order.roles), launcher.start_method)
-            launcher.launch(replace(order, place=worker.ip))
+            launcher.launch(replace(order, place=worker.ip))  # it may not be the worker first chosen
             line.expect(Stop)
     finally:
         context.destroy(linger=0)

@@ -62,7 +62,7 @@ def test_options_that_contradict_a_scheduler_are_refused(flag):
     assert "answers" not in done.stderr
 
 
-def test_cells_stay_whole_and_follow_the_threads():
+def test_a_relay_and_its_ues_stay_together_and_follow_the_threads():
     cells = [list("ab"), list("cdef"), list("ghi")]
     assert share_out(cells, {"small": 9, "big": 9}, {"small": 1, "big": 2}) == {
         "big": list("cdefab"),
