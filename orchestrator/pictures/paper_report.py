@@ -97,7 +97,8 @@ def paper_report(basis: str, pictures: Mapping[str, bytes], found: Sequence[Find
                 "scheme. `joint` is this project's and not the paper's. Rates are those delivered, unless "
                 "they are called assumed: the relays then allocate and count as if they heard only noise. "
                 "Printed is max-sum with eq. 33 as the paper prints it, which leaves no RB idle. "
-                "Settings are Table III's. Bands and "
+                "Settings are Table III's, and the model is the paper's: Shannon's rates, a hop to the eNB "
+                "without interference, and signalling that takes no air. Bands and "
                 "± are 95% confidence intervals; a verdict is unclear if its interval spans the threshold."
             ),
         ),

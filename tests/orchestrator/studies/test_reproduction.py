@@ -208,3 +208,9 @@ def test_a_verdict_needs_the_whole_interval():
         FAILS,
         UNCLEAR,
     ]
+
+
+def test_it_refuses_settings_and_says_what_takes_them(tmp_path):
+    done = cli("reproduce", "--preset", "real", "--out", tmp_path / "out")
+    assert (done.returncode, (tmp_path / "out").exists()) == (2, False)
+    assert "use sweep" in done.stderr
