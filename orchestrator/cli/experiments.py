@@ -253,15 +253,15 @@ def reproduce(
     scheduler: Scheduler = None,
     settings: Annotated[list[str] | None, typer.Option("--set", "--preset", hidden=True)] = None,
 ) -> None:
-    """Make the paper's Figures 5 to 10, and test its claims. It takes no settings: the model is the paper's."""
+    """Make the paper's Figures 5 to 10, and test its claims. The model and settings are the paper's."""
     from orchestrator.commands.reproduce import reproduce as reproduced
     from orchestrator.studies.reproduction.plan import FULL, QUICK
     from orchestrator.studies.workers import workers_for
 
     if settings:
         raise InputError(
-            "reproduce takes no --set or --preset: it tests the paper on its own model, with Shannon's rates and "
-            "free signalling. For other settings use sweep, as in: d2d-swarm sweep --preset real "
+            "reproduce takes no --set or --preset: it tests the paper on its own model, with Shannon's "
+            "rates and free signalling. For other settings use sweep, as in: d2d-swarm sweep --preset real "
             "--vary layout.d2d_distance_m=20:160:20 --schemes paper,joint --out real"
         )
     with stray_output_to_stderr():

@@ -19,15 +19,18 @@ from orchestrator.input import Scenario
 from orchestrator.input.complaints import shown
 from orchestrator.input.scenario.model import algorithm_of, section_of
 from orchestrator.input.scenario.record import holder_of
+from orchestrator.play.schemes import bounded_by
 from orchestrator.studies.flows import is_intact
 from orchestrator.studies.grid import grid
 from orchestrator.studies.metrics import Measured, Row
-from orchestrator.studies.notices import say
+from orchestrator.studies.notices import listed, say
 from orchestrator.studies.schemes import algorithms_behind
 from orchestrator.version import __version__
 
 FORMAT = 1
 MANIFEST, JOURNAL = "sweep.json", "journal.jsonl"
+# The schemes whose results today differ from that version's.
+_CHANGED_SINCE = {"0.1.0": ("joint",), "0.2.0": ("joint", "online", "split", "gathered")}
 _UNKNOWN = object()
 
 
@@ -162,11 +165,13 @@ def _stored_points(journal: Journal, manifest: Mapping[str, Any]) -> list[Measur
 def _tell_of_other_versions(schemes_by_version: Mapping[str, set[str]]) -> None:
     if others := schemes_by_version.keys() - {__version__}:
         say(f"Drops from version {', '.join(sorted(others))} are kept as they are.")
-    if schemes_by_version.get("0.1.0", set()) & {"joint", "bound-joint"}:
-        say(
-            "Warning: joint has been corrected since version 0.1.0, so the kept drops are not what it gives "
-            "today, and a mean may mix the two. Give another --out to measure them all again."
-        )
+    for version in sorted(others):
+        stored = {bounded_by(name) or name for name in schemes_by_version[version]}
+        if changed := [name for name in _CHANGED_SINCE.get(version, ()) if name in stored]:
+            say(
+                f"Warning: {listed(changed)} {'have' if changed[1:] else 'has'} been corrected since version "
+                f"{version}, so a mean may mix old and new results. To measure all again, use a new folder."
+            )
 
 
 def _check_nothing_is_lost(folder: Path, outputs: Sequence[str]) -> None:

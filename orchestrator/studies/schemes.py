@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from agents.algorithms import own_code
-from agents.algorithms.catalog import algorithm_names
+from agents.algorithms.catalog import BUILT_IN, algorithm_names
 from agents.algorithms.own_code import is_reference
 from agents.round.algorithm import Algorithm
 from orchestrator.errors import InputError
@@ -34,8 +34,9 @@ def every_scheme(scenario: Scenario) -> tuple[str, ...]:
     other_rule = [name for name, rule in POWER_RULES.items() if rule != scenario.options("paper").power]
     others = [name for name in algorithm_names() if name != "paper"]
     baselines = () if scenario.in_time else ("direct", "bound", "central")
-    # Those built for time come last, so that a script which counts rows finds the others where they were.
-    return tuple(sorted(("paper", *other_rule, *others, *baselines), key=BUILT_FOR_TIME.__contains__))
+    # Ours come last in the order of their arrival, so that a script finds each row where it was.
+    later = [name for name in BUILT_IN if name not in ("paper", "joint")]
+    return ("paper", *other_rule, *(name for name in others if name not in later), *baselines, *later)
 
 
 def algorithms_behind(schemes: Sequence[str]) -> list[str]:

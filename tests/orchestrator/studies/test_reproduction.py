@@ -17,6 +17,7 @@ from orchestrator.studies.reproduction.claims import CLAIMS, FAILS, HOLDS, UNCLE
 from orchestrator.studies.reproduction.data import crossover_m
 from orchestrator.studies.reproduction.plan import FULL, FULL_POWER_DBM, PATH_LOSSES, QUICK
 from orchestrator.world.build import build_cell
+from tests.helpers import cli
 from tests.orchestrator.studies.small import (
     ONE_PROCESS,
     SETTINGS,
