@@ -11,7 +11,7 @@ from orchestrator.errors import InputError
 from orchestrator.input.complaints import shown, suggestion
 from orchestrator.pictures.page import Html, fragment, image, table, tag
 from orchestrator.studies.flows import DISTRIBUTIONS, cdf, flow_rows, missing_flows
-from orchestrator.studies.intervals import basis_of, differences
+from orchestrator.studies.intervals import basis_of, differences, summarise
 from orchestrator.studies.latex import latex_table
 from orchestrator.studies.metrics import (
     METRICS,
@@ -66,7 +66,7 @@ class Rows(list[Row]):
             raise InputError(f"There is no CDF of {shown(name)}. {suggestion(str(name), DISTRIBUTIONS)}")
         panels = []
         for point in self._points(at or {}):
-            lines = [line for line in self if point.changes.items() <= line.items()]
+            lines = summarise([point])
             found = {line["scheme"]: cdf(point.rows[line["scheme"]], name) for line in lines}
             if curves := {scheme: curve for scheme, curve in found.items() if curve}:
                 panels.append((lines, curves))

@@ -57,7 +57,7 @@ def sweep_plot(summary: Sequence[Row], keys: Sequence[str], metrics: Sequence[st
             axes.set_title(_point_title(fixed))
     if "against" not in summary[0]:
         for metric, axes in zip(metrics, grid[0], strict=True):
-            axes.set_ylim(0, 103 if metric.endswith(("_met_share", "converged_share")) else None)
+            axes.set_ylim((-3, 103) if metric.endswith(("_met_share", "converged_share")) else (0, None))
     remarks = [basis_of(summary)] if len(metrics) > 1 else []  # a lone figure has its paper's caption
     remarks += [
         f"{setting_label(flat)} changes nothing at {listed(values)} for {listed(schemes)}"
@@ -87,7 +87,9 @@ def _panel(axes: Axes, rows: Sequence[Row], key: str, metric: str, looks: Mappin
         mark_missing(axes, x_of[value], IMPOSSIBLE)
     axes.update_datalim([(x, 0) for x in x_of.values()])
     axes.autoscale_view()
-    if is_numeric:
+    if is_numeric and len(values) > 1 and np.diff(sorted(values)).min() > np.ptp(values) / 8:
+        axes.set_xticks(values)  # there is room for each
+    elif is_numeric:
         is_whole = all(type(value) is int for value in values)
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=is_whole, steps=[1, 2, 5, 10]))
     else:

@@ -1,6 +1,6 @@
 """Each flow's own figures, and the distributions that are drawn from them.
 
-They are ten times the size of the rest of a drop's row. So a row holds them as one packed text, in the
+They far outweigh the rest of a drop's row. So a row holds them as one packed text, in the
 journal and in memory alike, and they are unpacked a drop at a time.
 """
 
