@@ -6,6 +6,7 @@ from collections import Counter
 import numpy as np
 
 from agents.radio import Bools, Floats
+from orchestrator.input import Scenario
 from orchestrator.play.result import Result
 from orchestrator.results.summary import traffic_totals
 from orchestrator.studies.flows import packed_flows
@@ -22,6 +23,9 @@ def result_row(result: Result) -> Row:
     row["ue_power_w"], row["relay_power_w"] = result.mean_ue_power_w, result.mean_relay_power_w
     row["cap_outage_share"] = result.cap_outage_share
     row["signalling_ms"] = result.signalling_ms
+    row["delivered_bps"] = float(result.delivered_bps.sum())
+    row["bler"] = result.timeline.bler if result.timeline else None
+    row["control_share"] = result.timeline.control_share if result.timeline else None
     row["delay_p95_ms"] = _finite(result.delays.quantiles_ms([0.95]))[0] if result.delays else None
     row["d2d_delays_s"] = _finite(result.delay_s[result.cell.is_d2d])
     notes = [f"{BROKEN} on drop {result.drop}: {text}." for text in result.violations[:1]]
@@ -69,27 +73,29 @@ def rates_row(
 
 
 def _flow_figures(result: Result) -> Row:
-    figures = {"delay_ms": 1000 * result.delay_s, "on_time_share": result.on_time_share}
-    if result.delays:
-        by_flow = [
-            result.delays.quantiles_ms([0.5, 0.95, 0.99], flow) for flow in range(len(result.rate_bps))
-        ]
-        figures |= dict(
-            zip(("delay_p50_ms", "delay_p95_ms", "delay_p99_ms"), np.transpose(by_flow), strict=True)
-        )
+    figures = {
+        "on_time_share": result.on_time_share,
+        "delay_ms": 1000 * result.delay_s,
+        "delivered_bps": result.delivered_bps,
+        "bler": result.bler if result.blocks else None,
+        **{f"delay_{name}_ms": values for name, values in (result.delay_ms or {}).items() if name != "mean"},
+    }
     return {name: _finite(values) for name, values in figures.items() if values is not None}
 
 
 def _delays(result: Result) -> Row | None:
-    """The distribution over all the cell's traffic, as equal parts of what came on time, and the rest."""
-    if not result.delays or result.on_time_share is None:
+    """Over all the cell's traffic: the packets that were delivered, in equal parts, and those dropped."""
+    if not (delays := result.delays):
         return None
-    due_bps = result.required_bps * ~np.isnan(result.on_time_share)
-    on_time = float(np.nansum(due_bps * result.on_time_share) / due_bps.sum()) if due_bps.any() else 1.0
-    delays_ms = result.delays.quantiles_ms(((np.arange(_DELAY_PARTS) + 0.5) / _DELAY_PARTS).tolist())
+    delays_ms = delays.quantiles_ms(((np.arange(_DELAY_PARTS) + 0.5) / _DELAY_PARTS).tolist())
     parts = Counter(float(f"{delay_ms:.3g}") for delay_ms in delays_ms if not np.isnan(delay_ms))
-    counts = [round(on_time * count, 3) for count in parts.values()]
-    return {"of": "bits", "ms": list(parts), "counts": counts, "dropped": (1 - on_time) * _DELAY_PARTS}
+    counts = [float(f"{delays.delivered * count / _DELAY_PARTS:.5g}") for count in parts.values()]
+    of = "packets" if has_packets(result.scenario) else "bits"
+    return {"of": of, "ms": list(parts), "counts": counts, "dropped": delays.dropped}
+
+
+def has_packets(scenario: Scenario) -> bool:
+    return any(scenario.traffic_of(is_d2d=is_d2d).model != "steady" for is_d2d in (False, True))
 
 
 def _finite(values: Floats) -> list[float | None]:

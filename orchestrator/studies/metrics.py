@@ -78,6 +78,7 @@ _UNITS = {
     "_dbm": "dBm",
     "_db": "dB",
     "_hz": "Hz",
+    "_khz": "kHz",
     "_bps": "bit/s",
     "_kmh": "km/h",
     "_ms": "ms",
@@ -107,6 +108,11 @@ _SETTINGS = {
     "network.delay_ms": "Delay of a message",
     "network.loss": "Share of messages lost",
     "direct.power_dbm": "Power of a direct pair",
+    "mobility.trace_start_s": "Start of the trace",
+    "channel.model": "Propagation model",
+    "channel.los": "Line of sight",
+    "radio.subcarrier_khz": "Subcarrier spacing",
+    "link.data_share": "Share of symbols for data",
     "link.mcs": "MCS table",
     "link.loss_db": "Implementation loss",
     "link.feedback_ms": "Feedback delay",
@@ -136,8 +142,9 @@ def varied_keys(summary: Sequence[Row]) -> list[str]:
 
 
 def metrics_in(summary: Sequence[Row]) -> list[str]:
-    """Those that apply to some row."""
-    return [name for name in METRICS if any(line.get(name) is not None for line in summary)]
+    """Those that apply to some row. Signalling's share of the air applies only where it is charged."""
+    names = [name for name in METRICS if any(line.get(name) is not None for line in summary)]
+    return [name for name in names if name != "control_share" or any(line[name] for line in summary)]
 
 
 def check_metrics(names: Collection[str], schemes: Collection[str], place: str) -> None:

@@ -11,6 +11,7 @@ from pathlib import Path
 from orchestrator.errors import InputError, SwarmError
 from orchestrator.input import ImpossibleGeometryError, Scenario
 from orchestrator.play.schemes import bounded_by
+from orchestrator.studies.drop_row import has_packets
 from orchestrator.studies.fingerprint import RULE
 from orchestrator.studies.journal import Journal, point_name
 from orchestrator.studies.measure import Task, measure
@@ -144,11 +145,13 @@ class Study:
 
 
 def drops_for(scenario: Scenario, held: HeldCell | None, asked: int | None, usual: int) -> range:
-    """In a cell of the user's own, drops differ only in the CSI error and in the agents' own dither.
+    """In a cell of the user's own, drops differ only by chance events and the agents' own dither.
 
-    The error is worth averaging over unasked. The dither is not, and in a snapshot it only breaks ties.
+    CSI errors, lost blocks and packets' arrivals are worth averaging over unasked. The dither is not, and in
+    a snapshot it only breaks ties.
     """
-    if _is_drawn(scenario, held) or scenario.signalling.csi_error_db:
+    by_chance = scenario.in_time and (scenario.link.mcs or has_packets(scenario))
+    if _is_drawn(scenario, held) or scenario.signalling.csi_error_db or by_chance:
         count = asked or usual
     else:
         count = (asked or 1) if scenario.in_time else 1
@@ -164,7 +167,7 @@ def tell_of_own_drops(
     counts = set(map(len, drops))
     if max(counts) > 1:
         say(
-            "This cell has its own gains, so its drops differ only in the CSI error and the agents' dither. "
+            "This cell has its own gains, so its drops differ only in chance events, such as the CSI error. "
             "The intervals say nothing of other cells."
         )
     if min(counts) < (asked or 1):

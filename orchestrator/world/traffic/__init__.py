@@ -59,7 +59,7 @@ class Traffic:
             queues.carry(rate_bps, lost_bps)
 
     def finish(self, end_ms: float) -> None:
-        self._steady.note_deliveries()
+        self._steady.finish()
         self._packets.finish(end_ms)
 
     def take_packets(self) -> list[PacketRow]:

@@ -18,6 +18,7 @@ class Delays:
         self._shortest_ms = min(_SHORTEST_STEPS * step_ms, longest_ms)
         bins = 2 + int(math.log(longest_ms / self._shortest_ms, _BIN_RATIO))
         self._weight, self._weighted_ms = np.zeros((flows, bins)), np.zeros((flows, bins))
+        self.dropped = 0.0  # the weight, over all flows, of what missed its deadline
 
     def add(self, flows: Ints, delay_ms: Floats, weight: Floats) -> None:
         """K samples, (K,) each. A packet weighs 1, and steady traffic weighs its share of a packet."""
@@ -26,6 +27,11 @@ class Delays:
         places = flows * bins + np.minimum(ratios.astype(np.int64), bins - 1)
         np.add.at(self._weight.ravel(), places, weight)
         np.add.at(self._weighted_ms.ravel(), places, weight * delay_ms)
+
+    @property
+    def delivered(self) -> float:
+        """The weight of all samples."""
+        return float(self._weight.sum())
 
     @property
     def mean_ms(self) -> Floats:

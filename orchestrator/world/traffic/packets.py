@@ -162,6 +162,8 @@ class PacketQueues:
         if delivered_ms is not None:
             self.delivered_bits[flow] += bits
             self._unnoted.append((flow, delivered_ms - packet.arrived_ms))
+        elif is_due:
+            self._delays.dropped += 1
         self.settled.append(PacketRow(flow, packet.arrived_ms, packet.bytes, delivered_ms))
 
     def _note_delays(self) -> None:

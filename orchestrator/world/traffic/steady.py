@@ -60,6 +60,10 @@ class SteadyQueues:
         for bits in (self._arrived_bits, self._queued_bits, self._unknown_bits, *self._lost_bits):
             bits[flow] = 0.0
 
+    def finish(self) -> None:
+        self.note_deliveries()
+        self._delays.dropped += float((self.late_bits / self._packet_bits).sum())
+
     @property
     def is_arriving(self) -> Bools:
         return self.started & (self._arriving_bps > 0)

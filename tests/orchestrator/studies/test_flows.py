@@ -13,7 +13,14 @@ import orchestrator
 from orchestrator import InputError
 from orchestrator.cli.app import app
 from orchestrator.pictures import style
-from tests.orchestrator.studies.small import COMMAND_LINE, SETTINGS, journal_lines, read_csv, sweep_here
+from tests.orchestrator.studies.small import (
+    COMMAND_LINE,
+    OPTIONS,
+    SETTINGS,
+    journal_lines,
+    read_csv,
+    sweep_here,
+)
 
 SMALL = dict(setting.split("=") for setting in SETTINGS)
 APART = "layout.d2d_distance_m"
@@ -127,3 +134,36 @@ def test_a_period_below_the_latency_is_said_to_change_nothing(capsys):
     in_time = SMALL | {"time.duration_ms": 40}
     sweep(vary={"time.period_ms": [2, 4, 10]}, schemes=[faint, "online"], drops=1, settings=in_time)
     assert "changes nothing for faint and online: the results at 2 and 4 are" in capsys.readouterr().err
+
+
+def test_on_real_links_the_summaries_and_the_delays_cdf_agree_with_a_runs_own_files(tmp_path):
+    packets = {"traffic.model": "poisson", "traffic.packet_bytes": 60, "traffic.deadline_ms": 20}
+    settings = SMALL | packets | {"preset": "real", "time.duration_ms": 200, "link.log": True}
+    orchestrator.run(algorithm="split", engine="inprocess", settings=settings, out=tmp_path, report=False)
+    document, blocks = json.loads((tmp_path / "result.json").read_text()), read_csv(tmp_path / "blocks.csv")
+    rows = orchestrator.compare(schemes="split", drops=1, settings=settings)
+    assert rows[0]["bler"] == pytest.approx(np.mean([int(block["lost"]) for block in blocks]))
+    assert rows[0]["control_share"] == document["timeline"]["control_share"] > 0
+    assert rows[0]["delivered_bps"] == pytest.approx(sum(flow["delivered_bps"] for flow in document["flows"]))
+    assert [(flow["bler"], flow["delay_p99_ms"]) for flow in rows.flows] == [
+        (flow["bler"], flow["delay_ms"]["p99"]) for flow in document["flows"]
+    ]
+
+    times = [(row["arrived_ms"], row["delivered_ms"] or "inf") for row in read_csv(tmp_path / "packets.csv")]
+    arrived_ms, delivered_ms = np.array(times, dtype=float).T
+    delays_ms = (delivered_ms - arrived_ms)[np.isfinite(delivered_ms) | (arrived_ms <= 180)]
+    assert rows[0]["delay_p95_ms"] == pytest.approx(
+        np.percentile(delays_ms[delays_ms < np.inf], 95), rel=0.03
+    )
+    at_ms, shares = rows.cdf("delay_ms").axes[0].lines[0].get_xydata().T
+    assert shares[-1] == pytest.approx(np.isfinite(delays_ms).mean(), abs=0.005)
+    assert 0.1 < shares[-1] < 0.97
+    assert shares == pytest.approx([(delays_ms <= ms).mean() for ms in at_ms], abs=0.02)
+
+
+def test_a_table_leaves_out_what_applies_to_no_scheme():
+    in_time = ("compare", *OPTIONS, "--schemes", "split", "--drops", 1, "--set", "time.duration_ms=30")
+    shannon, real = command(*in_time), command(*in_time, "--preset", "real")
+    for words in ("Blocks lost", "Air for signalling"):
+        assert (words in shannon, words in real) == (False, True)
+    assert "Share of" not in real
