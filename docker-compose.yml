@@ -30,6 +30,7 @@ services:
       <<: *environment
       D2D_SEED: ${D2D_SEED:-0}
       D2D_ALGORITHM: ${D2D_ALGORITHM:-paper}
+      D2D_PRESET: ${D2D_PRESET:-}
       D2D_SET: ${D2D_SET:-}
       D2D_SCENARIO: ""
     # Root only to give each agent its key. It becomes this folder's owner before it opens a socket.

@@ -205,6 +205,7 @@ def compose(
     from orchestrator.input.scenario.job import load_job
     from orchestrator.input.scenario.record import recorded_run
     from orchestrator.world.build import build_cell
+    from orchestrator.world.world import World
 
     if algorithm is None and (recorded := recorded_run(scenario)):
         algorithm = recorded.algorithm
@@ -216,8 +217,9 @@ def compose(
             f"{scenario} is of drop {job.drop}, and a Compose file runs drop 0. "
             "Write that cell with `d2d-swarm drop`, and give its scenario.toml."
         )
-    # A bad gains file is better found here than in a container.
-    for warning in build_cell(job.scenario, job.seed).warnings:
+    # A bad file of gains or packets is better found here than in a container.
+    world = World(build_cell(job.scenario, job.seed), job.scenario, job.seed)
+    for warning in world.cell.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
     # With no argument it is the checkout's own file, which holds no path of this machine.
     source = checkout() if scenario or algorithm or settings or preset or seed is not None else None

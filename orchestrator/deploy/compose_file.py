@@ -57,6 +57,7 @@ services:
       <<: *environment
       D2D_SEED: ${{D2D_SEED:-{seed}}}
       D2D_ALGORITHM: ${{D2D_ALGORITHM:-{algorithm}}}
+      D2D_PRESET: ${{D2D_PRESET:-}}
       D2D_SET: ${{D2D_SET:-}}
       D2D_SCENARIO: {scenario}
     # Root only to give each agent its key. It becomes this folder's owner before it opens a socket.

@@ -68,6 +68,8 @@ def job_from(environment: Mapping[str, str]) -> Job:
         settings = shlex.split(environment["D2D_SET"])
     except ValueError as error:
         raise InputError(f"D2D_SET: {error}. Write section.key=value, with spaces between several.") from None
+    if preset := environment.get("D2D_PRESET"):  # older files lack it
+        settings.insert(0, f"preset={preset}")
     check_algorithm(environment["D2D_ALGORITHM"])
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "scenario.toml")

@@ -193,3 +193,26 @@ def test_a_cell_too_large_for_the_neighbour_table_is_warned_of(
     monkeypatch.setattr(compose_file, "NEIGHBOUR_LIMIT", tmp_path / "limit")
     warning = compose_file.neighbour_warning(load_scenario(None, [f"layout.cellular_per_relay={cellular}"]))
     assert (bool(warning), "need 1,032 entries" in warning) == (is_said, is_said)
+
+
+def test_a_preset_reaches_the_orchestrator_by_option_or_by_variable():
+    real = load_scenario(None, ["preset=real"]).settings()
+    assert job_in(printed("--preset=real")).scenario.settings() == real != load_scenario().settings()
+    committed = (ROOT / "docker-compose.yml").read_text().replace("${D2D_PRESET:-}", "real")
+    assert job_in(as_compose_reads(committed)).scenario.settings() == real
+
+
+def test_a_packet_trace_is_mounted_and_a_bad_one_is_found_before_any_container_starts(tmp_path):
+    trace = tmp_path / "packets.csv"
+    trace.write_text("flow,time_ms,bytes\nd2d-5,50,300\n")
+    settings = "time.duration_ms=100", "traffic.d2d.model=trace", f"traffic.d2d.file={trace}"
+    flags = [f"--set={setting}" for setting in settings]
+    orchestrator = printed(*flags)["services"]["orchestrator"]
+    target = tomllib.loads(orchestrator["environment"]["D2D_SCENARIO"])["traffic"]["d2d"]["file"]
+    assert {"type": "bind", "source": str(trace), "target": target, "read_only": True} in orchestrator[
+        "volumes"
+    ]
+
+    trace.write_text("flow,time_ms,bytes\nnobody,50,300\n")
+    done = cli("compose", *flags)
+    assert (done.returncode, done.stdout, "packets.csv, line 2" in done.stderr) == (2, "", True)

@@ -255,6 +255,21 @@ def test_compose_1_29_shows_the_result_last_passes_on_its_code_and_heals_a_livin
         assert project.result()["status"] == "interrupted"
 
 
+def test_a_preset_and_a_packet_trace_give_the_result_of_run(base, tmp_path):
+    trace = tmp_path / "packets.csv"
+    rows = (f"cue-{ue},{time_ms},300\n" for ue in range(3) for time_ms in range(ue, 200, 15))
+    trace.write_text("flow,time_ms,bytes\n" + "".join(rows))
+    settings = "time.duration_ms=200", "traffic.model=trace", f"traffic.file={trace}"
+    flags = *SMALL, "--algorithm=online", *(f"--set={setting}" for setting in settings)
+    cli("compose", *flags, "--out", tmp_path, check=True)
+    give_to_owner(tmp_path)
+    with Project(tmp_path, base) as project:
+        up = project.compose("up", "--exit-code-from", "orchestrator", D2D_PRESET="real")
+
+        assert up.returncode == 0, up.stdout
+        assert project.result()["flows"] == flows_of_run(ROOT, "--engine=inprocess", "--preset=real", *flags)
+
+
 def test_a_compose_file_of_version_0_1_runs_its_snapshot_on_this_image(base, tmp_path):
     shutil.copy(Path(__file__).parent / "format_1/docker-compose.yml", small_project(tmp_path))
     with Project(tmp_path, base) as project:
