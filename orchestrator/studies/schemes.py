@@ -23,6 +23,8 @@ def why_not(scheme: str, scenario: Scenario) -> str | None:
             "A bound holds for one allocation that keeps the caps on the true gains, so it needs a "
             "snapshot without CSI error."
         )
+    if bounded_by(scheme) and scenario.link.mcs:
+        return "The paper's bound is on Shannon's rate, and says little of a real link's. Unset link.mcs."
     return None
 
 

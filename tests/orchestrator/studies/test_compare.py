@@ -89,3 +89,7 @@ def test_csv_and_json_agree_whatever_the_workers():
     rows = list(csv.DictReader(cli(*command, "--csv", "--workers", 1).stdout.splitlines()))
     assert [row["scheme"] for row in rows] == ["paper", "joint"]
     assert rows == [{key: "" if value is None else str(value) for key, value in ln.items()} for ln in lines]
+
+
+def test_there_is_no_bound_on_real_links():
+    assert "Unset link.mcs" in compared(["bound"], settings=["link.mcs=64qam"])["bound"]["note"]
