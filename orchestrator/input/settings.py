@@ -67,6 +67,7 @@ def numerology(subcarrier_khz: int) -> dict[str, float]:
         "radio.rb_bandwidth_hz": 12e3 * subcarrier_khz,
         "time.step_ms": slot_ms,
         "signalling.air_latency_ms": slot_ms,
+        "link.feedback_ms": 4 * slot_ms,
     }
 
 

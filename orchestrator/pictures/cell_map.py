@@ -35,14 +35,26 @@ def tracks_m(result: Result) -> Floats:
     return moved_m
 
 
+def _stopped_at_the_end(result: Result) -> set[str]:
+    if not result.timeline:
+        own = result.scenario.own_places
+        return {name for name, track in own.tracks.items() if not track.is_there(0)} if own else set()
+    last_action = {
+        each.node: each.action for each in result.timeline.events if each.action in ("start", "stop")
+    }
+    return {node for node, action in last_action.items() if action == "stop"}
+
+
 @styled()
 def cell_map(result: Result, at_m: Mapping[str, tuple[float, float]]) -> Figure:
     cell = result.cell
     width_in, height_in = (COLUMN_IN, 5.2) if len(cell.flows) <= _MOST_FLOWS_IN_A_COLUMN else (PAGE_IN, 8.5)
     figure, axes = framed(width_in, height_in, left_in=0.7, below_in=1.0)
     area = float(np.clip(120 * width_in / len(cell.flows), 4, 24))
+    stopped = _stopped_at_the_end(result)
+    served = [flow for flow in cell.flows if not {flow.id, cell.relays[flow.relay]} & stopped]
     hops = [
-        (at_m[end], at_m[cell.relays[flow.relay]]) for flow in cell.flows for end in (flow.id, flow.rx) if end
+        (at_m[end], at_m[cell.relays[flow.relay]]) for flow in served for end in (flow.id, flow.rx) if end
     ]
     axes.add_collection(LineCollection(hops, colors="#C4C4C4", linewidths=area / 40, zorder=1))
     missed = [flow.id for flow, met in zip(cell.flows, result.floor_met, strict=True) if not met]
@@ -54,6 +66,7 @@ def cell_map(result: Result, at_m: Mapping[str, tuple[float, float]]) -> Figure:
         ("floor missed", missed, "o", "none", style.BLACK, area * 3.5),
         ("relay", cell.relays, "s", style.GREEN, "white", 60),
         ("eNB", [cell.enb], "^", style.BLACK, "white", 100),
+        ("stopped or gone", sorted(stopped), "x", style.BLACK, None, area * 1.5),
     ):
         if points_m := [at_m[name] for name in names if name in at_m]:
             x_m, y_m = zip(*points_m, strict=True)

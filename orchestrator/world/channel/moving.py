@@ -112,17 +112,18 @@ class MovingChannel:
         step_m = self.motion.step_m
         if step_m == 0 or (step_m and links is Stream.RELAY_TO_ENB):
             return from_db(self._drop_db(links))
-        processes = self._processes_of(links, len(points_m))
+        processes, steps = self._processes_of(links, len(points_m)), np.arange(first, first + len(points_m))
         if isinstance(processes.fading, Fading):
-            power = processes.fading.power(first)
-            is_at_start = np.arange(first, first + len(power)) == 0
+            fade, is_at_start = partial(processes.fading.power, first), steps == 0
         else:
             end_m, other_m = self._channel.ends(links, travelled_m)
-            power = processes.fading.power(end_m / self._wavelength_m, other_m / self._wavelength_m)
+            fade = partial(processes.fading.power, end_m / self._wavelength_m, other_m / self._wavelength_m)
             travelled_m = end_m + other_m
             is_at_start = travelled_m == 0
+        is_faded = self._channel.settings.fading != "none"
+        fading_db = _to_db(fade()) if is_faded else np.zeros((len(steps), *self._drop_db(links).shape))
         normals = [each.after(travelled_m / distance_m) for each, distance_m in processes.normals]
-        gains = at_nearest_level(self._channel.gain_db(links, points_m, normals, _to_db(power)), from_db)
+        gains = at_nearest_level(self._channel.gain_db(links, points_m, normals, fading_db), from_db)
         if is_at_start.any():
             gains[is_at_start] = np.broadcast_to(from_db(self._drop_db(links)), gains.shape)[is_at_start]
         return gains
