@@ -36,7 +36,7 @@ def score_file(job: Job, path: Path, first_rb: int) -> Result:
 
     decider: Decider
     if scenario.in_time and None not in by_round:
-        decider = Replay(path, by_round)
+        decider = Replay(path, by_round, is_charged=scenario.signalling.air_efficiency is not None)
     elif len(by_round) > 1:
         raise InputError(f"{path} has {len(by_round):,} rounds. Set time.duration_ms, or keep one round.")
     else:

@@ -52,16 +52,20 @@ def read_grants(
         yield grant
 
 
-def read_round_times(path: Path) -> dict[int, tuple[float, float]]:
-    """Each round's start and landing, in ms."""
+def read_rounds(path: Path, with_air_bytes: bool) -> dict[int, tuple[float, float, int]]:
+    """Each round's start and landing in ms, and the bytes of its signalling on the air, or 0."""
     times = {}
-    for line, (round_text, *texts) in read_rows(path, _ROUND_COLUMNS, ()):
-        place, (start_ms, landed_ms) = f"{path}, line {line}", map(number, texts)
+    for line, (round_text, *texts) in read_rows(path, [*_ROUND_COLUMNS, *["air_bytes"] * with_air_bytes], ()):
+        place, (start_ms, landed_ms) = f"{path}, line {line}", map(number, texts[:2])
         if not 0 <= start_ms <= landed_ms < math.inf:
             raise InputError(
                 f"{place}: give start_ms and landed_ms as numbers, with the landing not earlier."
             )
-        times[_whole(round_text, "round", place)] = start_ms, landed_ms
+        times[_whole(round_text, "round", place)] = (
+            start_ms,
+            landed_ms,
+            _whole(texts[2], "air_bytes", place) if with_air_bytes else 0,
+        )
     return times
 
 

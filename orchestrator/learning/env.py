@@ -43,7 +43,7 @@ class CellEnv(ParallelEnv):  # type: ignore[misc]
         self.noise_dbm = 10 * math.log10(1000 * cell.radio.noise_w)
         self.possible_agents = list(cell.relays)
         self.agents: list[str] = []
-        self._deadline_ms = max(job.scenario.traffic_of(d2d).deadline_ms or 0 for d2d in (False, True))
+        self._deadline_ms = job.scenario.longest_deadline_ms
         self.observation_spaces = {
             name: spaces.observation_space(cell, self._deadline_ms) for name in cell.relays
         }

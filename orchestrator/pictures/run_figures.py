@@ -83,7 +83,7 @@ def rates_and_floors(result: Result) -> Figure:
         axes.set_ylabel("Flows, by floor and then by rate")
     axes.grid(visible=False, axis="y")
     axes.xaxis.set_major_locator(MaxNLocator(5))
-    axes.set(xlabel="Delivered rate (kbit/s)", xlim=(0, None), ylim=(count - 0.4, -0.6))
+    axes.set(xlabel="Rate (kbit/s)", xlim=(0, None), ylim=(count - 0.4, -0.6))
     legend_below(figure, 3)
     return figure
 
@@ -94,7 +94,9 @@ def rate_by_iteration(result: Result) -> Figure:
     believed_mbps = result.believed_rate_bps / 1e6
     marker = "o" if len(believed_mbps) < 30 else None
     axes.plot(believed_mbps, color=style.BLUE, marker=marker, label="as the relays reckon it")
-    axes.plot(result.iterations, result.sum_rate_bps / 1e6, "D", color=style.VERMILION, label="delivered")
+    axes.plot(
+        result.iterations, result.sum_rate_bps / 1e6, "D", color=style.VERMILION, label="on the true gains"
+    )
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.set(xlabel="Iteration", ylabel="Sum rate (Mbit/s)", ylim=(0, None))
     legend_below(figure, 2)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from orchestrator.pictures import run_figures, time_figures
+from orchestrator.pictures import link_figures, run_figures, time_figures
 from orchestrator.pictures.canvas import COLUMN_IN
 from orchestrator.pictures.cell_map import cell_map
 from orchestrator.pictures.page import Html, folded, image, page, section, tag
@@ -33,7 +33,7 @@ class Picture(NamedTuple):
 
 
 def pictures_of_cell(result: Result) -> Iterator[Picture]:
-    """What the cell was granted, and what that delivered."""
+    """What the cell was granted, and what came of it."""
     if result.timeline and result.history and result.history.spans:
         yield from _over_time(result, result.timeline, result.history)
     if result.cell.positions_m is not None:
@@ -42,14 +42,21 @@ def pictures_of_cell(result: Result) -> Iterator[Picture]:
         yield Picture("map", "The cell", text, partial(cell_map, result, result.cell.positions_m))
     if result.timeline:
         text = (
-            f"The mean rate of each flow's grants. A floor is met when {ON_TIME_SHARE:.0%} of its bits are "
-            "on time, so a high mean can still miss it."
+            f"The mean rate of each flow's {'blocks that arrived' if result.blocks else 'grants'}, filler "
+            f"included. A floor is met when {ON_TIME_SHARE:.0%} of its bits are on time, so a high mean can "
+            "still miss it."
         )
     else:
         text = "Flows in one row interfere with each other."
         yield Picture("rbs", "RBs by relay", text, partial(run_figures.rb_grid, result))
         text = "Computed from the final powers and the true gains."
     yield Picture("rates", "Rates and floors", text, partial(run_figures.rates_and_floors, result))
+    if result.blocks and result.blocks.by_mcs.any():
+        text = f"The table is {result.scenario.link.mcs}. A higher index carries more bits in a symbol."
+        yield Picture("mcs", "MCSs and lost blocks", text, partial(link_figures.blocks_by_mcs, result.blocks))
+    if result.delays and result.delivered_bps.any():
+        text = "From arrival to delivery. What passed its deadline was dropped, and is not shown."
+        yield Picture("delay", "Delay", text, partial(link_figures.delay_distribution, result, result.delays))
 
 
 def pictures_of_iterations(result: Result) -> Iterator[Picture]:
@@ -57,7 +64,7 @@ def pictures_of_iterations(result: Result) -> Iterator[Picture]:
     if result.timeline or not result.agents:
         return
     text = (
-        "A relay's reckoning rests on the interference that it knows of, and can differ from the delivered."
+        "A relay's reckoning rests on the interference that it knows of, and can differ from the true rate."
     )
     yield Picture("convergence", "Rate by iteration", text, partial(run_figures.rate_by_iteration, result))
     text = "Iteration 0 is the exchange of CSI. Repeats after a loss and control traffic are left out."
@@ -81,7 +88,7 @@ def _over_time(result: Result, timeline: Timeline, history: History) -> Iterator
     yield Picture(
         "backlog",
         "Backlog over time",
-        f"As each round's grants end. Red is at the deadline, where bits are lost.{column('worst')}",
+        f"As each round's grants end. Red is where bits passed their deadline.{column('worst')}",
         partial(time_figures.backlog_over_time, *drawn_from),
     )
     yield Picture(
@@ -90,6 +97,13 @@ def _over_time(result: Result, timeline: Timeline, history: History) -> Iterator
         f"A band for each relay, with RB 0 on top and its key beside it. Pale grey is idle.{column('first')}",
         partial(time_figures.holders_over_time, *drawn_from),
     )
+    if timeline.control_share:
+        yield Picture(
+            "control_share",
+            "Signalling over time",
+            f"The share of the air that each round's reports and grants take from the data.{column('mean')}",
+            partial(link_figures.control_share_over_time, timeline, history.spans),
+        )
 
 
 def run_report(result: Result) -> str:

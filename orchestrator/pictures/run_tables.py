@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from orchestrator.pictures.page import Html, facts, table, tag
-from orchestrator.play.result import Result, Timeline
+from orchestrator.play.result import Result, Timeline, bler_of
 from orchestrator.results.remarks import direct_grants, direct_share, met_below_the_floor, reasons_for_misses
 from orchestrator.results.summary import traffic_totals
 from orchestrator.version import __version__
@@ -46,8 +46,13 @@ def flow_table(result: Result) -> Html:
     }
     if result.on_time_share is not None:
         columns["On time"] = ["-" if math.isnan(share) else f"{share:.1%}" for share in result.on_time_share]
+        columns["Delivered (kbit/s)"] = [f"{rate_bps / 1e3:,.1f}" for rate_bps in result.delivered_bps]
     else:
         columns["RBs"] = [" ".join(map(str, np.flatnonzero(row))) or "none" for row in result.ue_power_w]
+    if delay_ms := result.delay_ms:
+        columns["Delay, p95 (ms)"] = ["-" if math.isnan(each) else f"{each:,.1f}" for each in delay_ms["p95"]]
+    if result.blocks:
+        columns["Blocks lost"] = ["-" if math.isnan(share) else f"{share:.1%}" for share in result.bler]
     if result.unadmitted_share.any():
         columns["Given up"] = [f"{share:.1%}" if share else "" for share in result.unadmitted_share]
     if direct_share(result).any():
@@ -69,12 +74,18 @@ def _facts(result: Result) -> Iterator[tuple[str, str]]:
     timeline, sent = result.timeline, traffic_totals(result.messages)
     yield "Status", result.status
     yield "Sum rate", f"{result.sum_rate_bps / 1e6:,.2f} Mbit/s"
+    if timeline:
+        yield "Traffic delivered", f"{result.delivered_bps.sum() / 1e6:,.2f} Mbit/s"
     yield "Floors met", f"{result.floor_met.sum():,} of {len(result.flow_ids):,}"
     if timeline:
         yield "Rounds", f"{timeline.rounds:,} in {timeline.duration_ms:,.10g}\xa0ms"
     elif result.agents:
         yield "Iterations", f"{result.iterations:,}"
-    yield "Signalling", f"{round(result.signalling_ms, 1):,g} ms"
+    if (bler := bler_of(result.blocks)) is not None:
+        yield "Blocks lost", f"{bler:.1%}"
+    if timeline and result.scenario.signalling.air_efficiency:
+        yield "Air for signalling", f"{timeline.control_share:.1%}"
+    yield "Measurement to grant", f"{round(result.signalling_ms, 1):,g} ms"
     if timeline or result.scenario.signalling.csi_error_db:
         yield "Cap outage", f"{result.cap_outage_share:.2%}"
     if result.agents:

@@ -33,10 +33,10 @@ _FLOW_COLOURS = matplotlib.colormaps["tab20"]([*range(0, 20, 2), 1, 3, 5, 7, 9, 
 def rate_over_time(result: Result, timeline: Timeline, spans: Sequence[Span]) -> Figure:
     figure, axes = time_figure(timeline, 2.0)
     rate_mbps, is_d2d = np.array([span.rate_bps for span in spans]) / 1e6, result.cell.is_d2d
-    cellular_mbps, edges_ms = rate_mbps[:, ~is_d2d].sum(axis=1), _edges_ms(spans)
+    cellular_mbps, edges = rate_mbps[:, ~is_d2d].sum(axis=1), edges_ms(spans)
     shown = [
-        axes.stairs(rate_mbps.sum(axis=1), edges_ms, fill=True, color=style.ORANGE, label="D2D flows"),
-        axes.stairs(cellular_mbps, edges_ms, fill=True, color=style.SKY, label="cellular flows"),
+        axes.stairs(rate_mbps.sum(axis=1), edges, fill=True, color=style.ORANGE, label="D2D flows"),
+        axes.stairs(cellular_mbps, edges, fill=True, color=style.SKY, label="cellular flows"),
         axes.axhline(result.required_bps.sum() / 1e6, color=style.BLACK, lw=1, label="sum of the floors"),
     ]
     axes.set(ylabel="Sum rate (Mbit/s)", ylim=(0, None))
@@ -46,10 +46,10 @@ def rate_over_time(result: Result, timeline: Timeline, spans: Sequence[Span]) ->
 
 @styled()
 def backlog_over_time(result: Result, timeline: Timeline, spans: Sequence[Span]) -> Figure:
-    count, deadline_ms = len(result.flow_ids), result.scenario.time.deadline_ms
+    count, deadline_ms = len(result.flow_ids), result.scenario.longest_deadline_ms
     named = count <= MOST_NAMED_FLOWS
     figure, axes = time_figure(timeline, max(1.5, 0.125 * count) if named else 3.5)
-    waited_ms = np.array([span.waited_ms for span in spans])
+    waited_ms = np.minimum([span.waited_ms for span in spans], deadline_ms)
     palette = matplotlib.colormaps["Blues"].with_extremes(over=style.VERMILION)
     mesh = _mesh(axes, spans, waited_ms.T, cmap=palette, vmin=0, vmax=deadline_ms * (1 - 1e-4))
     bar = axes.inset_axes((1.03, 0, 0.025, 0.92))
@@ -120,13 +120,13 @@ def _key_flows(axes: Axes, result: Result, served: Sequence[Ints], coloured: Seq
 def _mesh(axes: Axes, spans: Sequence[Span], values: np.ndarray, **look: Any) -> ScalarMappable:
     """`values` is (rows, S), with row 0 on top. It is drawn as pixels, so a long run is no larger."""
     limits_ms = axes.get_xlim()
-    mesh = axes.pcolorfast(_edges_ms(spans), np.arange(len(values) + 1) - 0.5, values, **look)
+    mesh = axes.pcolorfast(edges_ms(spans), np.arange(len(values) + 1) - 0.5, values, **look)
     axes.set(xlim=limits_ms, ylim=(len(values) - 0.5, -0.5))
     axes.grid(visible=False)
     return mesh
 
 
-def _edges_ms(spans: Sequence[Span]) -> Floats:
+def edges_ms(spans: Sequence[Span]) -> Floats:
     return np.array([*(span.begin_ms for span in spans), spans[-1].end_ms])
 
 

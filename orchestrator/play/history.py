@@ -20,8 +20,9 @@ class Span:
     begin_ms: float
     end_ms: float
     rate_bps: Floats  # (F,) the mean
-    waited_ms: Floats  # (F,) the oldest that a round left
+    waited_ms: Floats  # (F,) the oldest that a round left; inf if the flow was losing bits as late
     holder: Ints  # (L, N) the flow on each RB in its first round, or IDLE
+    control_share: float
     rounds: int = 1
 
 
@@ -51,7 +52,7 @@ class History:
             holder[cell.relay_of[flows], rbs] = flows
             begin_ms, end_ms = ((hold.first_step + step) * self._step_ms for step in (begin, end))
             rate_bps = valid * hold.summed_bps / np.maximum(valid_steps, 1)
-            self._append(Span(begin_ms, end_ms, rate_bps, hold.waited_ms, holder))
+            self._append(Span(begin_ms, end_ms, rate_bps, hold.waited_ms, holder, hold.control_share))
 
     def _append(self, span: Span) -> None:
         if self.spans and self.spans[-1].rounds < self._rounds_per_span:
@@ -69,5 +70,6 @@ def _joined(first: Span, second: Span) -> Span:
         end_ms=second.end_ms,
         rate_bps=share * first.rate_bps + (1 - share) * second.rate_bps,
         waited_ms=np.maximum(first.waited_ms, second.waited_ms),
+        control_share=share * first.control_share + (1 - share) * second.control_share,
         rounds=first.rounds + second.rounds,
     )

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from orchestrator.errors import InputError
-from orchestrator.input.allocation import Grant, read_round_times
+from orchestrator.input.allocation import Grant, read_rounds
 from orchestrator.play.decider import Decider
 from orchestrator.world.cell import Allocation, Cell
 from orchestrator.world.rounds import Decision, View
@@ -35,11 +35,11 @@ class Replay(Decider):
 
     algorithm = "given"
 
-    def __init__(self, path: Path, by_round: Mapping[int | None, Sequence[Grant]]) -> None:
+    def __init__(self, path: Path, by_round: Mapping[int | None, Sequence[Grant]], is_charged: bool) -> None:
         self._by_round, self._times_path = by_round, path.with_name("rounds.csv")
         if not self._times_path.exists():
             raise InputError(f"{path} has no rounds.csv beside it. Add one, with round,start_ms,landed_ms.")
-        self._times = read_round_times(self._times_path)
+        self._times = read_rounds(self._times_path, with_air_bytes=is_charged)
         if unknown := by_round.keys() - self._times.keys():
             place = by_round[unknown.pop()][0].place
             raise InputError(f"{place}: {self._times_path} lacks that round. Add it there.")
@@ -49,7 +49,7 @@ class Replay(Decider):
 
     def decision(self) -> Decision:
         view = self._view
-        start_ms, landed_ms = self._times.get(view.round, (math.inf, math.inf))
+        start_ms, landed_ms, air_bytes = self._times.get(view.round, (math.inf, math.inf, 0))
         if abs(start_ms - view.start_ms) > _SAME_MS:
             raise InputError(
                 f"{self._times_path} needs a round {view.round} that starts at {view.start_ms:g} ms. Add or "
@@ -59,7 +59,7 @@ class Replay(Decider):
         for grant in self._by_round.get(view.round + 1, ()):
             relay_of[grant.flow] = relay_of[grant.flow] if grant.relay is None else grant.relay
         allocation = allocation_of(view.cell, self._by_round.get(view.round, ()))
-        return Decision(allocation, landed_ms - start_ms, relay_of)
+        return Decision(allocation, landed_ms - start_ms, relay_of, air_bytes=air_bytes)
 
 
 def allocation_of(cell: Cell, grants: Sequence[Grant]) -> Allocation:

@@ -14,10 +14,11 @@ from orchestrator.play.swarm.roster import listed
 from orchestrator.world.cell import Allocation
 from orchestrator.world.reception import sinr_per_w
 from orchestrator.world.rounds import Event
-from orchestrator.world.scoring import capped_powers_w, floor_met
+from orchestrator.world.scoring import capped_powers_w, delivered_rate_bps, floor_met
 from orchestrator.world.traffic import ON_TIME_SHARE
 
 _MOST_EVENTS = 12
+_MUCH_OF_THE_AIR = 1 / 3
 _DEAD = {"first": "the first hop is dead", "second": "the second hop is dead", "both": "both hops are dead"}
 
 _Causes = Iterator[tuple[Bools, str]]  # whom each fits, and a sentence with a place for their names
@@ -55,8 +56,8 @@ def met_below_the_floor(result: Result) -> Iterator[str]:
     if result.timeline and below.any():
         yield (
             f"The mean rate of {listed(np.array(result.flow_ids)[below].tolist())} was below the floor, "
-            f"which still counts as met: that takes {ON_TIME_SHARE:.0%} of the bits on time, among those "
-            "whose deadline came while their UE was started."
+            f"which still counts as met: {ON_TIME_SHARE:.0%} of the bits whose deadline came were on time. "
+            "Bits that still waited at the end, or at a stop, do not count."
         )
 
 
@@ -101,10 +102,17 @@ def _plain_causes(result: Result) -> _Causes:
 def _causes_in_the_grants(result: Result) -> _Causes:
     cell, everyone = result.cell, np.ones_like(result.floor_met)
     if result.timeline:
+        of_flows = [result.scenario.traffic_of(flow.rx is not None) for flow in cell.flows]
+        yield np.array([each.model != "steady" for each in of_flows]), "Too many packets of {} came too late."
         yield ~floor_met(cell, result.rate_bps), "The mean rate was below the floor for {}."
         yield everyone, "The mean rate was enough for {}, but too many bits waited past the deadline."
         return
     yield result.ue_power_w.sum(axis=1) == 0, "No RB went to {}."
+    yield (
+        floor_met(cell, delivered_rate_bps(cell, result.allocation)) & bool(cell.radio.link),
+        "The smooth curve that schemes plan on promised {} the floor, but a block's one MCS follows its "
+        "weakest RBs, and some blocks are lost.",
+    )
     relayed, silence = direct_share(result) == 0, Allocation.empty(cell)
     yield (
         relayed & ~floor_met(cell, _most_on_its_rbs_bps(result, silence)),
@@ -131,6 +139,11 @@ def _most_on_its_rbs_bps(result: Result, interfering: Allocation) -> Floats:
 
 
 def _advice(result: Result) -> str | None:
+    if result.timeline and result.timeline.control_share > _MUCH_OF_THE_AIR:
+        return (
+            f"Signalling took {result.timeline.control_share:.0%} of the air. Try a longer time.period_ms or "
+            "fewer signalling.csi_bits, or set signalling.air_efficiency=none to leave it free."
+        )
     series, scenario = result.history and result.history.first_cell.series, result.scenario
     moves = not scenario.is_random or scenario.mobility.trace or scenario.mobility.speed_kmh
     if result.algorithm in ("paper", "joint") and series and moves:

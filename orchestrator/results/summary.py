@@ -11,7 +11,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from orchestrator.play.result import Result
+from orchestrator.play.result import Result, bler_of
 from orchestrator.play.swarm.roster import listed
 from orchestrator.results.remarks import remarks
 from protocol.traffic import RECOVERY, TrafficRow
@@ -141,8 +141,22 @@ def _totals(result: Result) -> Iterable[str]:
     yield f"From measurement to grant took {round(result.signalling_ms, 1):,g} ms of model time" + (
         f", and the cap outage was {result.cap_outage_share:.2%}." if inexact else "."
     )
+    yield from _links_in_words(result)
     yield from _messages_in_words(result) if result.agents else filter(None, [result.note])
     yield from (f"Broken constraint: {violation}." for violation in result.violations)
+
+
+def _links_in_words(result: Result) -> Iterable[str]:
+    if result.delays and result.delivered_bps.any():
+        yield (
+            f"The flows' own traffic, without filler, came to {result.delivered_bps.sum() / 1e6:.2f} Mbit/s. "
+            f"95% of it was delivered within {result.delays.quantiles_ms([0.95])[0]:,.1f} ms."
+        )
+    costs = [] if (bler := bler_of(result.blocks)) is None else [f"{bler:.1%} of the blocks were lost."]
+    if result.timeline and result.scenario.signalling.air_efficiency:
+        costs.append(f"Signalling took {result.timeline.control_share:.1%} of the air.")
+    if costs:
+        yield " ".join(costs)
 
 
 def _messages_in_words(result: Result) -> Iterable[str]:

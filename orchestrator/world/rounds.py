@@ -65,7 +65,7 @@ class Hold:
     packets: list[PacketRow] = field(default_factory=list)  # that were delivered or dropped while it held
     valid_steps: Floats = field(init=False)  # (F,) after how many a stop voided the flow's grants, or inf
     summed_bps: Floats = field(init=False)  # (F,) over its steps
-    waited_ms: Floats = field(init=False)  # (F,) the age of the oldest bit after its last step
+    waited_ms: Floats = field(init=False)  # (F,) the oldest bit's age at its end; inf if some came too late
 
     def __post_init__(self) -> None:
         self.summed_bps, self.waited_ms = np.zeros((2, len(self.cell.flows)))

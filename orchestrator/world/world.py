@@ -255,12 +255,14 @@ class World:
         """The steps up to `end`, in which nobody stops or starts."""
         stopped, count = self._stopped(), end - self._step
         steps, allocation = over_steps(hold.cell, self._step, end, stopped), hold.standing
+        late_bits = self.traffic.late_bits
         sent = self.links.send(hold, steps, self.traffic)
         summed_bps = sent.rate_bps.sum(axis=0)
         for total_bps in (hold.summed_bps, self._summed_bps, self._recent_sum_bps):
             total_bps += summed_bps
         hold.steps += count
-        hold.waited_ms = self.traffic.waited_ms
+        is_losing = (self.traffic.late_bits > late_bits) | (hold.waited_ms == np.inf)
+        hold.waited_ms = np.where(is_losing, np.inf, self.traffic.waited_ms)
         hold.packets += self.traffic.take_packets()
         self.scored_steps += count
         sending = (

@@ -121,6 +121,10 @@ class Scenario(Section):
         return watts(self.radio.ue_power_dbm if self.direct.power_dbm is None else self.direct.power_dbm)
 
     @property
+    def longest_deadline_ms(self) -> float:
+        return max(self.traffic_of(is_d2d).deadline_ms or 0 for is_d2d in (False, True))
+
+    @property
     def agent_count(self) -> int:
         return len(self.relay_ids()) + len(self.ue_ids())
 

@@ -30,6 +30,15 @@ def written(folder, text):
         ("joint", {"signalling.csi_error_db": 3}),
         ("joint", {"time.duration_ms": 400, "events": [{"at_ms": 250, "node": "cue-0", "action": "stop"}]}),
         ("online", {"time.duration_ms": 150, "mobility.handover_db": 0}),
+        (
+            "joint",
+            {
+                "time.duration_ms": 400,
+                "preset": "real",
+                "signalling.air_efficiency": 9,
+                "traffic.model": "voice",
+            },
+        ),
     ],
 )
 def test_what_run_writes_scores_as_the_run_did(tmp_path, algorithm, more):

@@ -34,7 +34,7 @@ def test_it_shows_a_table_and_pictures_whose_styles_stay_inside():
 @pytest.mark.filterwarnings("ignore:Glyph")
 @pytest.mark.parametrize(
     ("duration_ms", "names"),
-    [(0, "map rbs rates convergence messages bytes"), (30, "rate_over_time backlog holders map rates")],
+    [(0, "map rbs rates convergence messages bytes"), (30, "rate_over_time backlog holders map rates delay")],
 )
 def test_figures_show_and_save_and_leave_the_users_settings_alone(tmp_path, duration_ms, names):
     result = simulated("online", layout={"relays": 1}, time={"duration_ms": duration_ms})

@@ -96,7 +96,7 @@ def test_it_tells_of_warnings_dead_hops_flows_given_up_and_direct_grants():
         "cue-0 can carry nothing: the first hop is dead.",
         "the relays gave up cue-1.",
         "Grants on the direct link went to d2d-5.",
-        "<dt>Signalling</dt><dd>6 ms</dd>",
+        "<dt>Measurement to grant</dt><dd>6 ms</dd>",
         f"<dt>Cap outage</dt><dd>{result.cap_outage_share:.2%}</dd>",
         "<th>Given up</th><th>Direct</th><th>Dead hop</th>",
     ):

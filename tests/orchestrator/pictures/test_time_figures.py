@@ -113,7 +113,7 @@ def test_an_interrupted_run_with_no_positions():
     html = run_report(played({"time.duration_ms": 5000, "layout.relays": 1}, change_cell=unplaced, rounds=3))
     for words in ("interrupted at 30 of 5,000 ms", "no map", "No deadline fell within the run"):
         assert words in html
-    assert len(pictures(html)) == 4
+    assert len(pictures(html)) == 5
 
 
 def test_a_run_that_ends_before_its_first_grants():
