@@ -42,6 +42,11 @@ class Radio:
         share = self.link.data_share * _LINK_SLOPE if self.link else 1.0
         return np.array(self.rb_bandwidth_hz * _TWO_HOP_BITS_PER_NAT * share)
 
+    @property
+    def bps_per_bit(self) -> float:
+        """The same for log2(1 + SINR / `sinr_gap`): B/2 on Shannon's links."""
+        return self.rb_bandwidth_hz / 2 * (self.link.data_share * _LINK_SLOPE if self.link else 1.0)
+
     @cached_property
     def max_sinr(self) -> float:
         """The linear SINR at the ceiling. More carries nothing more, and only interferes."""

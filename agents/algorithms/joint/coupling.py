@@ -74,14 +74,14 @@ def couple(
     downlink_gain: Floats,
     is_d2d: np.ndarray,
     limit_w: Floats,
-    noise_w: float,
+    radio: Radio,
 ) -> Coupling:
     """From linear gains (C, L) and each hop's power limit (2, C)."""
-    second_hop = downlink_gain[:, relay_of]
+    second_hop, noise_w = downlink_gain[:, relay_of], radio.noise_w
     heard_w = np.array([uplink_gain[:, relay_of].T, second_hop]) * limit_w[:, None, :]
     signal_w = np.maximum(np.diagonal(heard_w, axis1=1, axis2=2), LEAST_GAIN * noise_w)
     heard_w *= relay_of[:, None] != relay_of
-    heard_w[1] *= is_d2d[:, None] | is_d2d  # eq. 4: relays reach the eNB without hurting each other
+    heard_w[1] *= np.where(is_d2d[:, None] | is_d2d, 1.0, radio.enb_leak)  # eq. 4, and the eNB's isolation
     return Coupling(noise_w / signal_w, heard_w / signal_w[..., None])
 
 
@@ -96,15 +96,15 @@ def raised(coupling: Coupling, start: Floats, sides: list[Ints], radio: Radio) -
         promise = np.where(start > 0, np.inf, coupling.highest_sinr(start))
     chosen = np.array([side[promise[side].argmax()] for side in sides])
     coupling, sinr = coupling.among(chosen), start[chosen]
-    least_sinr, max_sinr = radio.least_sinr, radio.max_sinr
+    least_sinr, max_sinr, gap = radio.least_sinr, radio.max_sinr, radio.sinr_gap
     for stride in [0.5] * 2 * (len(chosen) - 1) + [1.0] * len(chosen):
         highest = coupling.highest_sinr(sinr) * _JUST_UNDER
-        gain = (1 + np.minimum(highest, max_sinr)) / (1 + sinr)
+        gain = (gap + np.minimum(highest, max_sinr)) / (gap + sinr)
         best = gain.argmax()
-        if not gain[best] ** stride > 1 + least_sinr:  # a smaller step would carry nothing
+        if not gain[best] ** stride > 1 + least_sinr / gap:  # a smaller step would carry nothing
             break
-        step = ((1 + highest[best]) / (1 + sinr[best])) ** stride
-        sinr[best] = min((1 + sinr[best]) * step - 1, max_sinr)
+        step = ((gap + highest[best]) / (gap + sinr[best])) ** stride
+        sinr[best] = min((gap + sinr[best]) * step - gap, max_sinr)
     every = np.zeros(len(start))
     every[chosen] = sinr
     return every

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from agents.algorithms.staircase import carried_bps, for_floors
 from agents.radio import Bools, Floats, Ints
 from agents.round.relay import Relay
 
@@ -26,7 +27,7 @@ class Solo:
     """What each flow could carry with the RBs to itself."""
 
     def __init__(self, relay: Relay) -> None:
-        flows, self.radio = relay.flows, relay.radio
+        flows, self.radio = relay.flows, for_floors(relay.radio)
         radio, blocks = self.radio, self.radio.resource_blocks
         self.ue_cap_w, self.relay_cap_w = flows.ue_cap_w, relay.cap_w
         self._first = flows.uplink_gain[:, relay.index] / radio.noise_w  # SINR per W, (U, N)
@@ -68,7 +69,7 @@ class Solo:
         counts = np.unique(np.geomspace(1, blocks, _COUNTS_TRIED).round())[:, None]
         sinr = self.sinr(flow, self.radio.ue_power_w / counts, even_w + extra_w[:, None, None] / counts)
         falling_bps = np.sort(self.radio.rate_bps(sinr * self.usable[flow]))[..., ::-1]
-        total_bps = (falling_bps * (np.arange(blocks) < counts)).sum(axis=2)
+        total_bps = carried_bps(self.radio, falling_bps).sum(axis=2, where=np.arange(1, blocks + 1) == counts)
         fewest: Floats = np.where(self._carries(total_bps, self.floor_bps[flow]), counts.T, np.inf).min(
             axis=1
         )

@@ -18,10 +18,13 @@ class Seating:
     part_bps: Floats  # (N,) of its floor
 
 
-def mended(seating: Seating, reach_bps: Floats, floor_bps: Floats, most_anchors: Ints) -> Seating:
+def mended(
+    seating: Seating, reach_bps: Floats, floor_bps: Floats, most_anchors: Ints, equal_parts: bool = False
+) -> Seating:
     """Seat more floors, those that need the fewest RBs first. No floor that `seating` holds whole is lost.
 
     `reach_bps` (U, N) is what each flow could carry on each RB. `floor_bps` and `most_anchors` are (U,).
+    A real link needs `equal_parts`, since one MCS serves all of a flow's RBs.
     """
     floor_bps = floor_bps * (1 - 1e-9)
     needed = 1 + (np.sort(reach_bps)[:, ::-1].cumsum(axis=1) < floor_bps[:, None]).sum(axis=1)
@@ -29,19 +32,24 @@ def mended(seating: Seating, reach_bps: Floats, floor_bps: Floats, most_anchors:
     for flow in sorted(np.flatnonzero(hopeful).tolist(), key=needed.__getitem__):
         if np.count_nonzero(seating.holder == IDLE) < needed[flow]:
             break
-        seating = _seated(seating, flow, reach_bps, floor_bps[flow], most_anchors[flow]) or seating
+        seating = (
+            _seated(seating, flow, reach_bps, floor_bps[flow], most_anchors[flow], equal_parts) or seating
+        )
     return seating
 
 
-def _seated(before: Seating, flow: int, reach_bps: Floats, floor_bps: float, most: int) -> Seating | None:
-    """Give a flow its best RBs that can be vacated, until they carry its floor in proportion."""
+def _seated(
+    before: Seating, flow: int, reach_bps: Floats, floor_bps: float, most: int, equal_parts: bool
+) -> Seating | None:
+    """Give a flow its best RBs that can be vacated, until they carry its floor, in proportion or equally."""
     seating = Seating(before.holder.copy(), before.part_bps.copy())
     own_bps, taken = reach_bps[flow], np.zeros(len(before.holder), dtype=np.bool_)
     for rb in np.lexsort((before.holder != IDLE, -own_bps)).tolist():
         if own_bps[rb] > 0 and np.count_nonzero(taken) < most and _vacate(seating, rb, reach_bps, taken):
             seating.holder[rb], taken[rb] = flow, True
-            if (total_bps := own_bps[taken].sum()) >= floor_bps:
-                seating.part_bps[taken] = own_bps[taken] * floor_bps / total_bps
+            parts_bps = np.minimum(own_bps[taken], own_bps[taken].min() if equal_parts else np.inf)
+            if (total_bps := parts_bps.sum()) >= floor_bps:
+                seating.part_bps[taken] = parts_bps * floor_bps / total_bps
                 return seating
     return None
 

@@ -43,12 +43,12 @@ class Block:
         self._limit_w = np.array([column("ue_limit_w"), column("relay_limit_w")])
         self._anchor_sinr = column("anchor_sinr")
         gains = column("uplink_gain"), column("downlink_gain")
-        self._coupling = couple(relay_of, *gains, column("is_d2d"), self._limit_w, radio.noise_w)
+        self._coupling = couple(relay_of, *gains, column("is_d2d"), self._limit_w, radio)
         self._anchored: dict[int, int] = {}  # relay -> candidate
 
     def efficiency(self, group: list[int]) -> Floats:
-        """The group's table in Σ log2(1 + SINR), with the other relays' anchors kept and counted."""
-        return self._table(group).efficiency() + _efficiency(self._anchor_sinr[self._held(group)])
+        """The group's table in Σ log2(1 + SINR / gap), with the other relays' anchors kept and counted."""
+        return self._table(group).efficiency() + self._efficiency(self._anchor_sinr[self._held(group)])
 
     def anchored_place(self, relay: int) -> int:
         return self._anchored[relay] - int(self._of_relay[relay][0]) if relay in self._anchored else IDLE
@@ -94,7 +94,7 @@ class Block:
             starts.append(bare)
         sides = list(self._of_relay.values())
         options = [raised(self._coupling, start, sides, self._radio) for start in starts] + starts
-        options.sort(key=_efficiency, reverse=True)
+        options.sort(key=self._efficiency, reverse=True)
         sinr, power_w = next((sinr, found) for sinr in options if (found := self._powers_w(sinr)) is not None)
         return {
             relay: Share(place, bool(bare[own[place]]), sinr[own[place]], *power_w[:, own[place]])
@@ -114,7 +114,12 @@ class Block:
         sides = [free.searchsorted(self._of_relay[relay]) for relay in group]
         sides += [free[:0]] * (GROUP_SIZE - len(group))
         return Table(
-            self.as_seen_by(group)[0], self._anchor_sinr[free], sides, self._levels, self._radio.max_sinr
+            self.as_seen_by(group)[0],
+            self._anchor_sinr[free],
+            sides,
+            self._levels,
+            self._radio.max_sinr,
+            self._radio.sinr_gap,
         )
 
     def _at_anchors(self) -> Floats:
@@ -141,9 +146,8 @@ class Block:
         power_w[:, sending] = power * self._limit_w[:, sending]
         return power_w
 
-
-def _efficiency(sinr: Floats) -> float:
-    return float(np.log2(1 + sinr).sum())
+    def _efficiency(self, sinr: Floats) -> float:
+        return float(np.log2(1 + sinr / self._radio.sinr_gap).sum())
 
 
 class Owner:
@@ -160,7 +164,7 @@ class Owner:
             tables.append(block.efficiency(group))
             yield None
         self._group = group
-        self._tables_bps = self._radio.rb_bandwidth_hz / 2 * np.array(tables)
+        self._tables_bps = self._radio.bps_per_bit * np.array(tables)
         self._best_slots = np.zeros((len(tables), GROUP_SIZE), dtype=np.int64)
 
     def answer(self, psi_bps: Mapping[int, Floats]) -> dict[int, Floats]:

@@ -22,6 +22,7 @@ from agents.algorithms.joint.owner import Owner
 from agents.algorithms.joint.repack import Group, repacked
 from agents.algorithms.joint.shortlist import Shortlist, make_shortlist
 from agents.algorithms.joint.team import GROUP_SIZE, OutOfStepError, Team, form_team
+from agents.algorithms.staircase import worth_sending
 from agents.radio import Bools, Floats, Radio
 from agents.radio.grants import IDLE, Grants
 from agents.round.agent import Program
@@ -91,7 +92,7 @@ def _mend(team: Team, member: int, shortlist: Shortlist, owner: Owner) -> Progra
 
 
 def _mended_anchors(team: Team, shortlist: Shortlist, reach: Mapping[int, Reach]) -> dict[int, Anchors]:
-    radio, split, listed = team.relay.radio, shortlist.split, shortlist.flows
+    radio, split, listed = shortlist.solo.radio, shortlist.split, shortlist.flows
     rbs, count = np.arange(len(listed)), len(split.kappa)
     holder = shortlist.flows_at(team.by_rb({owner: each.anchored for owner, each in reach.items()}))
     for flow in range(count):  # a floor is anchored whole or not at all
@@ -104,7 +105,7 @@ def _mended_anchors(team: Team, shortlist: Shortlist, reach: Mapping[int, Reach]
         owned = team.rbs_of(owner)
         highest_sinr[listed[owned], rbs[owned, None]] = each.highest_sinr.reshape(listed[owned].shape)
     reach_bps = radio.rate_bps(highest_sinr * _WITHIN_REACH * (highest_sinr > 2 * radio.least_sinr))
-    after = mended(seating, reach_bps, shortlist.solo.floor_bps, split.most_anchors)
+    after = mended(seating, reach_bps, shortlist.solo.floor_bps, split.most_anchors, bool(radio.link))
 
     place = np.where(after.holder == IDLE, IDLE, (listed == after.holder[:, None]).argmax(axis=1))
     unmoved = (after.holder == holder) & (after.part_bps == seating.part_bps)
@@ -123,7 +124,7 @@ def _repack(team: Team, group: list[int], leader: int, shortlist: Shortlist, own
     )
     part_bps = None
     if relay.index == leader:
-        part_bps = yield from repacked(_group_from(team, group, heard), relay.radio, relay.random)
+        part_bps = yield from repacked(_group_from(team, group, heard), solo.radio, relay.random)
     sinr = np.empty((relay.radio.resource_blocks, 0)) if part_bps is None else solo.anchor_sinr(part_bps)
     answers = yield from team.swap(Repacked, lambda to: Repacked(sinr[team.rbs_of(to)].ravel()))
     owner.reanchor(group, answers[leader].anchor_sinr)
@@ -162,7 +163,8 @@ def within_budgets(wanted: Grants, anchored: Bools, sinr: Floats, radio: Radio) 
     """A UE, or the relay, that was given more than its budget saves on the RBs without an anchor.
 
     No owner sees a budget whole. All arrays are (N,).
-    Both hops of an RB fall together, since the weaker one sets the rate. An RB left with nothing is idle.
+    Both hops of an RB fall together, since the weaker one sets the rate. An RB left with nothing is idle,
+    and so is one that would drag its flow's MCS down.
     """
     holder, kept = wanted.holder, np.ones(len(sinr))
     for ue in np.unique(holder[holder != IDLE]):
@@ -170,6 +172,8 @@ def within_budgets(wanted: Grants, anchored: Bools, sinr: Floats, radio: Radio) 
         kept[own] = _kept(wanted.ue_power_w[own], anchored[own], radio.ue_power_w)
     kept *= _kept(wanted.relay_power_w * kept, anchored, radio.relay_power_w)
     kept *= anchored | (sinr * kept >= radio.least_sinr)
+    sent = np.flatnonzero((kept > 0) & (holder != IDLE))
+    kept[sent] *= worth_sending(radio, holder[sent], (sinr * kept)[sent], anchored[sent])
     holder = np.where(kept > 0, holder, IDLE)
     return Grants(holder, wanted.ue_power_w * kept, wanted.relay_power_w * kept, wanted.converged)
 

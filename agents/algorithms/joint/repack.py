@@ -13,12 +13,14 @@ import numpy as np
 
 from agents.algorithms.joint.coupling import Coupling
 from agents.algorithms.joint.table import ROTATIONS, highest_third_sinr, with_silence
+from agents.algorithms.staircase import carried_bps
 from agents.radio import Bools, Floats, Ints, Radio
 from agents.round.agent import Program
 
 _LEVELS = (1, 0.97, 0.85, 0.65)  # of a flow's rate alone on the RB; none is above its floor
 _LEAST_SHARE = 0.05  # of a floor, that is worth an anchor
 _SLACK = 1.001  # on every SINR, so that what is found in single precision holds in double
+_SPARE = 1.25  # of the SINR, for interference, where a real link's floor is split
 _WHOLE = 1 - 1e-9
 _TRIES, _STEPS = 16, 200  # tries since the last floor that was gained, and steps in each
 _KICKS = 4  # RBs that are given a faster pattern, in each of as many tries
@@ -44,9 +46,10 @@ class _Patterns(NamedTuple):
 
 def repacked(group: Group, radio: Radio, random: np.random.Generator) -> Program[Floats | None]:
     """Each candidate's part of its floor, (N, C) in bit/s; None unless that anchors more floors."""
-    rbs, parts = np.arange(len(group.flow)), [_as_anchored(group, radio)]
+    part_bps = np.append(_equal_parts_bps(group, radio) if radio.link else group.floor_bps, 0)
+    rbs, parts = np.arange(len(group.flow)), [_as_anchored(group, part_bps, radio)]
     for rb in rbs.tolist():
-        parts.append(_patterns_on(rb, group, radio))
+        parts.append(_patterns_on(rb, group, part_bps, radio))
         yield None
     patterns = _Patterns(*(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)))
     search = _Search(patterns, len(rbs), group.most_anchors, random)
@@ -65,29 +68,53 @@ def repacked(group: Group, radio: Radio, random: np.random.Generator) -> Program
     for _ in range(_TRIES):
         best = search.faster(best)
         yield None
-    part_bps: Floats = search.exact_shares(best)[group.flow, rbs[:, None]] * group.floor_bps[group.flow]
-    return part_bps
+    anchored_bps: Floats = search.exact_shares(best)[group.flow, rbs[:, None]] * group.floor_bps[group.flow]
+    return anchored_bps
 
 
-def _as_anchored(group: Group, radio: Radio) -> _Patterns:
-    """The N patterns that hold now."""
+def _as_anchored(group: Group, most_bps: Floats, radio: Radio) -> _Patterns:
+    """The N patterns that hold now. No anchor counts for more than its flow's `most_bps`, (F + 1,)."""
     rbs, nobody = np.arange(len(group.flow)), len(group.floor_bps)
     flow, part_bps = np.full((3, len(rbs)), nobody), np.zeros((3, len(rbs)))
     for seat, side in enumerate(group.sides):
         on, at = np.nonzero(group.anchor_sinr[:, side])
         flow[seat, on] = group.flow[on, side[at]]
         part_bps[seat, on] = radio.rate_bps(group.anchor_sinr[on, side[at]])
-    return _Patterns(rbs, flow, part_bps / np.append(group.floor_bps, 1)[flow], part_bps.sum(axis=0))
+    return _Patterns(
+        rbs,
+        flow,
+        np.minimum(part_bps, most_bps[flow]) / np.append(group.floor_bps, 1)[flow],
+        part_bps.sum(axis=0),
+    )
 
 
-def _patterns_on(rb: int, group: Group, radio: Radio) -> _Patterns:
-    """Two relays' flows get their floors, or a level below, and the third's gets the most that is left."""
+def _equal_parts_bps(group: Group, radio: Radio) -> Floats:
+    """Each floor's part on one anchor, (F,): as it is anchored now, or over the fewest RBs that will do."""
+    count, rbs = len(group.floor_bps), np.arange(len(group.flow))[:, None]
+    alone_bps, anchored_bps = np.zeros((2, count, len(rbs)))
+    alone_sinr = np.array([coupling.lone_sinr() for coupling in group.couplings])
+    alone_bps[group.flow, rbs] = radio.rate_bps(alone_sinr / _SPARE)
+    anchored_bps[group.flow, rbs] = radio.rate_bps(group.anchor_sinr)
+    fewest = 1 + (carried_bps(radio, np.sort(alone_bps)[:, ::-1]) >= group.floor_bps[:, None]).argmax(axis=1)
+    is_met = anchored_bps.sum(axis=1) >= group.floor_bps * _WHOLE
+    part_bps: Floats = group.floor_bps / np.where(
+        is_met, np.count_nonzero(anchored_bps, axis=1).clip(1), fewest
+    )
+    return part_bps
+
+
+def _patterns_on(rb: int, group: Group, part_bps: Floats, radio: Radio) -> _Patterns:
+    """Two relays' flows get their parts, or a level below, and the third's gets the most that is left.
+
+    On Shannon's links a flow's part, (F + 1,), is its whole floor. A real link takes that part or nothing.
+    """
     coupling, nobody = group.couplings[rb], group.flow.shape[1]
     flow = np.append(group.flow[rb], len(group.floor_bps))
-    floor_bps = np.append(group.floor_bps, 0)[flow]
+    floor_bps, part_bps = np.append(group.floor_bps, 0)[flow], part_bps[flow]
+    least_bps = part_bps * (_WHOLE if radio.link else _LEAST_SHARE)
     alone_bps = np.append(radio.rate_bps(coupling.lone_sinr() / _SLACK**2), 0)
-    level_bps = np.minimum(alone_bps[:, None] * _LEVELS, floor_bps[:, None])  # (C + 1, levels)
-    is_level = (np.diff(level_bps, prepend=np.inf) < 0) & (level_bps > _LEAST_SHARE * floor_bps[:, None])
+    level_bps = np.minimum(alone_bps[:, None] * _LEVELS, part_bps[:, None])  # (C + 1, levels)
+    is_level = (np.diff(level_bps, prepend=np.inf) < 0) & (level_bps > least_bps[:, None])
     is_level[nobody, 0] = True
     noise, cross = with_silence(coupling)
     at, level = np.nonzero(is_level)
@@ -100,12 +127,12 @@ def _patterns_on(rb: int, group: Group, radio: Radio) -> _Patterns:
         pair_sinr = (radio.sinr_for(pair_bps) * _SLACK).astype(np.float32)
         served, sinr = highest_third_sinr(noise, cross, pair, pair_sinr, third)
         third_bps = radio.rate_bps(sinr.astype(np.float64) / _SLACK)
-        k, p = np.nonzero(third_bps > _LEAST_SHARE * floor_bps[third, None])
+        k, p = np.nonzero(third_bps > least_bps[third, None])
         seats.append(np.vstack([pair[:, served[p]], third[k]])[np.argsort(rotation)])
         rates_bps.append(np.vstack([pair_bps[:, served[p]], third_bps[k, p]])[np.argsort(rotation)])
     seated, rate_bps = np.hstack(seats), np.hstack(rates_bps)
     seated[floor_bps[seated] == 0] = nobody  # it adds its rate, but needs no anchor
-    share = np.minimum(rate_bps, floor_bps[seated]) / np.maximum(floor_bps[seated], 1e-9)
+    share = np.minimum(rate_bps, part_bps[seated]) / np.maximum(floor_bps[seated], 1e-9)
     # Of the patterns that anchor the same, to a thousandth of each floor, keep the fastest.
     falling = np.argsort(-rate_bps.sum(axis=0), kind="stable")
     key = np.ravel_multi_index((*seated, *(share * 1000).astype(np.int64)), (nobody + 1,) * 3 + (1001,) * 3)

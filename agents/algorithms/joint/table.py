@@ -33,27 +33,35 @@ class _Entries(NamedTuple):
     third: Ints  # (K,)
     highest_sinr: Singles  # (K, P) of the third
     third_sinr: Singles  # (K, P) the same, up to the ceiling
-    product: Singles  # (K, P) of 1 + SINR over all three
+    product: Singles  # (K, P) of 1 + SINR / gap over all three
 
 
 class Table:
     """`sides` lists each relay's candidates, as indices into the coupling. A relay may have none."""
 
     def __init__(
-        self, coupling: Coupling, anchor_sinr: Floats, sides: list[Ints], levels: int, max_sinr: float
+        self,
+        coupling: Coupling,
+        anchor_sinr: Floats,
+        sides: list[Ints],
+        levels: int,
+        max_sinr: float,
+        gap: float = 1.0,
     ) -> None:
         self._nobody = count = len(anchor_sinr)
-        self._sides, self._ceiling = sides, min(max_sinr * _MARGIN, _LARGEST)
+        self._sides, self._gap, self._ceiling = sides, gap, min(max_sinr * _MARGIN, _LARGEST)
         self._noise, self._cross = with_silence(coupling)
         best_alone = min(coupling.lone_sinr().max(), _LARGEST)
-        top = self._ceiling if self._ceiling < best_alone else (1 + best_alone) ** _TOP_LEVEL - 1
-        grid = (1 + top) ** (np.arange(1, levels + 2) / (levels + 1)) - 1
+        top = (
+            self._ceiling if self._ceiling < best_alone else gap * ((1 + best_alone / gap) ** _TOP_LEVEL - 1)
+        )
+        grid = gap * ((1 + top / gap) ** (np.arange(1, levels + 2) / (levels + 1)) - 1)
         grid[0] = 0  # level 0 is the candidate's own anchor
         self._level_sinr = np.zeros((count + 1, levels + 1), dtype=np.float32)
         self._level_sinr[:count] = np.maximum(np.minimum(anchor_sinr * _MARGIN, _LARGEST)[:, None], grid)
 
     def efficiency(self) -> Floats:
-        """F in Σ log2(1 + SINR), by the anchored slots, (K0 + 1, K1 + 1, K2 + 1); -inf if impossible."""
+        """F in Σ log2(1 + SINR / gap), by anchored slots, (K0 + 1, K1 + 1, K2 + 1); -inf if impossible."""
         best = np.zeros([len(side) + 1 for side in self._sides], dtype=np.float32)
         for first, second, third in ROTATIONS:
             entries = self._entries(self._sides[first], self._sides[second], self._sides[third])
@@ -102,7 +110,8 @@ class Table:
         served, highest_sinr = highest_third_sinr(self._noise, self._cross, pair, pair_sinr, third)
         slots, pair, pair_sinr = slots.take(served, 1), pair.take(served, 1), pair_sinr.take(served, 1)
         third_sinr = np.minimum(highest_sinr, self._ceiling)
-        product = (1 + third_sinr) * ((1 + pair_sinr[0]) * (1 + pair_sinr[1]))
+        gap = self._gap
+        product = (gap + third_sinr) * ((gap + pair_sinr[0]) * (gap + pair_sinr[1]) / gap**3)
         return _Entries(slots, pair, pair_sinr, third, highest_sinr, third_sinr, product)
 
 

@@ -22,8 +22,10 @@ def even_load(relay: Relay, other: int) -> Power:
     share = 1 / (np.maximum(1, sharers) * radio.resource_blocks)
     relay_power_w = radio.relay_power_w * share
     interference_w = radio.ue_power_w * share * (flows.uplink_gain[:, other] * carries).sum(axis=0)
-    d2d_sharers = carries[flows.is_d2d].sum(axis=0)
-    return Power(np.array([interference_w, relay_power_w * sharers, relay_power_w * d2d_sharers]), moved=True)
+    heard_at_enb = np.where(flows.is_d2d, 1.0, radio.enb_leak) @ carries
+    return Power(
+        np.array([interference_w, relay_power_w * sharers, relay_power_w * heard_at_enb]), moved=True
+    )
 
 
 def rates_and_kappa(relay: Relay, interference: Interference) -> tuple[Floats, Ints]:

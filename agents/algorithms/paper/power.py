@@ -11,6 +11,7 @@ import numpy as np
 
 from agents.algorithms.paper.messages import Power
 from agents.algorithms.paper.options import PaperOptions
+from agents.algorithms.staircase import for_floors
 from agents.radio import LEAST_GAIN, Bools, Floats, Ints, Radio
 from agents.radio.grants import IDLE
 from agents.round.relay import Relay
@@ -72,12 +73,13 @@ class PowerControl:
         is_d2d = per_rb(flows.is_d2d[ues]) > 0
         self._own_gain = uplink_gain[relay.index]
         # For each relay, what takes `_sent_w` to the rows of a `Power`.
-        self._to_report = [np.array([gain, np.ones(len(holder)), is_d2d]) for gain in uplink_gain]
+        at_enb = np.where(is_d2d, 1.0, radio.enb_leak)
+        self._to_report = [np.array([gain, np.ones(len(holder)), at_enb]) for gain in uplink_gain]
         self._hops = Hops(relay.index, uplink_gain, per_rb(flows.downlink_gain[ues, :, rbs]), is_d2d)
         self._group = holder + 1  # sums an RB's figure over its holder's RBs, the idle ones apart
         self._held = self._over_holder(np.ones(len(holder)))
         self._target_bps = per_rb(flows.required_bps[ues]) * (1 + self._options.floor_margin)
-        self._target_sinr = radio.sinr_for(self._target_bps / self._held)
+        self._target_sinr = for_floors(radio).sinr_for(self._target_bps / self._held)
         self._share_w = np.where(holder != IDLE, radio.ue_power_w / self._held, 0.0)
         self._ue_limit_w = np.minimum(self._share_w, per_rb(flows.ue_cap_w[ues, rbs]))
         self._tolerance = np.array(self._options.power_tolerance)
@@ -118,7 +120,7 @@ class PowerControl:
         """The relay's power gives hop 2 the SINR of hop 1."""
         self.ue_power_w = ue_power_w
         self.relay_power_w = ue_power_w * self._relay_per_ue
-        # In the rows of a `Power`, before the gain to the other relay and the share that goes to pairs.
+        # In the rows of a `Power`, before the gain to the other relay and the share that the eNB hears.
         self._sent_w = np.array([ue_power_w, self.relay_power_w, self.relay_power_w])
 
     def _limit_w(self) -> Floats:
@@ -139,8 +141,9 @@ class PowerControl:
         options, radio = self._options, self._relay.radio
         rate_bps = self._over_holder(radio.rate_bps(self.ue_power_w * self._first))
         if options.efficiency_exponents:
-            present = np.maximum(radio.sinr_for(rate_bps / self._held), LEAST_SINR)
-            factor = self._target_sinr / present
+            # One MCS serves all of a real block's RBs, so there each must reach the target by itself.
+            present = self.ue_power_w * self._first if radio.link else radio.sinr_for(rate_bps / self._held)
+            factor = self._target_sinr / np.maximum(present, LEAST_SINR)
         else:  # (2^Q - 1) / (2^R - 1) with Q and R in bit/s, as far as a float reaches
             factor = np.exp2(np.clip(self._target_bps - rate_bps, -200, 200))
         wanted_w = self._to_ceiling_w(factor * self.ue_power_w)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from agents.algorithms.staircase import block_sinr, for_floors, worth_sending
 from agents.radio import Bools, Floats, Ints
 from orchestrator.baselines.central.master import Master, Relaxed
 from orchestrator.baselines.central.patterns import (
@@ -17,7 +18,8 @@ from orchestrator.baselines.central.patterns import (
 from orchestrator.baselines.central.polish import polished
 from orchestrator.errors import InputError
 from orchestrator.world.cell import Allocation, Cell
-from orchestrator.world.scoring import score
+from orchestrator.world.reception import Transmissions
+from orchestrator.world.scoring import delivered_rate_bps, floor_met, violations
 
 MOST_SEATINGS = 500_000  # over all RBs
 MOST_RESOURCE_BLOCKS = 110
@@ -115,22 +117,36 @@ class _Search:
 
     def offer(self, chosen: Patterns | None) -> None:
         """Keep a choice if, on the true gains, it is feasible and better."""
-        if chosen is None:
+        if chosen is None or violations(self.cell, allocation := self.allocation(chosen)):
             return
-        result = score(self.cell, self.allocation(chosen))
-        merit = result.floor_met.sum(), result.rate_bps.sum()
-        if not result.violations and merit > (self.served.sum(), self.best_bps):
-            self.best, self.served, self.best_bps = chosen[np.argsort(chosen.rb)], result.floor_met, merit[1]
+        rate_bps = _sure_rate_bps(self.cell, allocation)
+        met = floor_met(self.cell, rate_bps)
+        if (met.sum(), rate_bps.sum()) > (self.served.sum(), self.best_bps):
+            self.best, self.served, self.best_bps = chosen[np.argsort(chosen.rb)], met, rate_bps.sum()
 
     def allocation(self, chosen: Patterns) -> Allocation:
         shares = np.zeros((2, self.scaled.idle + 1, self.scaled.blocks))
         shares[:, chosen.flow, chosen.rb[:, None]] = chosen.ue_power, chosen.relay_power
         radio = self.cell.radio
+        flows, rbs = np.broadcast_arrays(chosen.flow, chosen.rb[:, None])
+        sinr = (np.exp2(chosen.rate) - 1) * radio.sinr_gap
+        shares[:, flows, rbs] *= worth_sending(radio, flows.ravel(), sinr.ravel()).reshape(flows.shape)
         return Allocation(shares[0, :-1] * radio.ue_power_w, shares[1, :-1] * radio.relay_power_w)
 
     def _profitable(self, patterns: Patterns, relaxed: Relaxed, per_rb: int) -> Patterns:
         profit = self.master.profit(patterns, relaxed.prices)
         return patterns[_best_per(patterns.rb, profit + _DITHER * self.rng.random(len(profit)), per_rb)]
+
+
+def _sure_rate_bps(cell: Cell, allocation: Allocation) -> Floats:
+    """Each flow's rate, (F,). On real links it is what its block is sure to carry."""
+    if not cell.radio.link:
+        return delivered_rate_bps(cell, allocation)
+    grants = Transmissions(cell, allocation)
+    together = np.arange(len(cell.flows))[:, None] == grants.flows
+    sinr = block_sinr(cell.radio, grants.sinr().min(axis=0) * (1 + 1e-9), together)
+    rate_bps: Floats = together.sum(axis=1) * for_floors(cell.radio).rate_bps(sinr)
+    return rate_bps
 
 
 def _best_per(key: Ints, merit: Floats, count: int) -> Ints:

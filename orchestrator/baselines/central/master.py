@@ -39,7 +39,11 @@ class Master:
 
     def covered(self, patterns: Patterns) -> Floats:
         """The share of each seat's floor, (P, 3). More earns no credit, or a sliver of a pattern would do."""
-        covered: Floats = patterns.rate / np.maximum(self.scaled.floor[patterns.flow], 1e-12)
+        covered: Floats = self.scaled.sure(patterns.rate) / np.maximum(
+            self.scaled.floor[patterns.flow], 1e-12
+        )
+        if self.scaled.radio.link:  # one MCS serves a block, so only equal parts add up
+            covered = 1 / np.ceil((1 - 1e-7) / np.maximum(covered, 1e-12))
         return np.minimum(covered, 1)
 
     def relax(self, patterns: Patterns, wanted: Bools) -> Relaxed:

@@ -1,7 +1,8 @@
 """The ways to use one RB: at most one flow from each of three relays, with their rates and powers.
 
 The search starts from every seating, and goes on with variations of the promising ones.
-Rates are in units of B/2, that is, log2(1 + SINR), and powers are shares of their sender's budget.
+Rates are log2(1 + SINR), in units of B/2, and powers are shares of their sender's budget. On real links the
+unit is the planning curve's, and every SINR is divided by its gap.
 """
 
 import itertools
@@ -10,6 +11,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from agents.algorithms.staircase import for_floors
 from agents.radio import LEAST_GAIN, Bools, Floats, Ints
 from orchestrator.world.cell import Cell
 from orchestrator.world.scoring import capped_powers_w
@@ -44,8 +46,10 @@ class ScaledCell:
     def __init__(self, cell: Cell) -> None:
         radio, flows, relays = cell.radio, len(cell.flows), len(cell.relays)
         self.idle, self.blocks = flows, radio.resource_blocks
-        self.least, self.ceiling = math.log2(1 + radio.least_sinr), radio.max_efficiency  # of a link's rate
-        floor = cell.required_bps / (radio.rb_bandwidth_hz / 2)
+        self.radio, gap = radio, radio.sinr_gap
+        self.least = math.log2(1 + for_floors(radio).least_sinr / gap)  # of a link's rate
+        self.ceiling = math.log2(1 + radio.max_sinr / gap) if radio.link else radio.max_efficiency
+        floor = cell.required_bps / radio.bps_per_bit
         self.floor = np.append(np.maximum(floor, self.least * (floor > 0)), 0)
         self.is_d2d = np.append(cell.is_d2d, False)
         self.choices = [np.append(np.flatnonzero(cell.relay_of == seat), flows) for seat in range(SEATS)]
@@ -59,16 +63,33 @@ class ScaledCell:
         self.most[1, :flows] = np.minimum(relay_cap_w[cell.relay_of] / radio.relay_power_w, 1)
 
         own = np.arange(flows + 1), np.append(cell.relay_of, 0)
+        self.uplink[own] /= gap
+        self.downlink[own] /= gap
         sinr = np.minimum(self.most[0] * self.uplink[own], self.most[1] * self.downlink[own])
-        live = sinr >= radio.least_sinr
+        live = sinr * gap >= for_floors(radio).least_sinr
         self.most *= live
         self.alone = np.minimum(np.log2(1 + sinr), self.ceiling) * live  # (F + 1, N): with the RB to itself
         # (F + 1,): the floors that all RBs together could carry
-        self.sought = (self.floor > 0) & (self.alone.sum(axis=1) >= self.floor * (1 - 1e-9))
+        self.sought = (self.floor > 0) & (self.sure(self.alone).sum(axis=1) >= self.floor * (1 - 1e-9))
+
+    def sure(self, rate: Floats) -> Floats:
+        """What a link that is planned at this rate is sure to carry towards a floor."""
+        if not (radio := self.radio).link:
+            return rate
+        sinr = (np.exp2(rate) - 1) * radio.sinr_gap * (1 + 1e-9)
+        return for_floors(radio).rate_bps(sinr) / radio.bps_per_bit
+
+    def rate_for(self, part: Floats) -> Floats:
+        """The rate to plan, to be sure of this part of a floor."""
+        if not (radio := self.radio).link:
+            return part
+        sinr = for_floors(radio).sinr_for(part * radio.bps_per_bit)
+        return np.log2(1 + sinr * (1 + 1e-6) / radio.sinr_gap)
 
     def gains(self, rb: Ints, flow: Ints, seat: Ints) -> Floats:
         """Eqs. 3 to 5 for flows and their seats, (3, P) each: the gains (hop, hearer, sender, P)."""
         heard = self.is_d2d[flow][:, None] | self.is_d2d[flow] | np.eye(SEATS, dtype=np.bool_)[..., None]
+        heard = np.where(heard, 1.0, self.radio.enb_leak)
         return np.array(
             [self.uplink[flow, seat[:, None], rb], heard * self.downlink[flow[:, None], seat, rb]]
         )
@@ -126,8 +147,8 @@ class ScaledCell:
 def every_seating(scaled: ScaledCell) -> Patterns:
     """All choices of flows on every RB: two of them at their floors, and the third as fast as it can go."""
     # A floor that no single RB carries is split evenly.
-    best = np.maximum(scaled.alone.max(axis=1), 1e-9)
-    part = scaled.floor / np.maximum(np.ceil(scaled.floor / best), 1)
+    best = np.maximum(scaled.sure(scaled.alone.max(axis=1)), 1e-9)
+    part = scaled.rate_for(scaled.floor / np.maximum(np.ceil(scaled.floor / best), 1))
     seatings = np.array(list(itertools.product(*scaled.choices))).repeat(SEATS, axis=0)
     last = np.arange(len(seatings)) % SEATS
     useful = seatings[np.arange(len(last)), last] != scaled.idle
@@ -150,13 +171,13 @@ def variations(scaled: ScaledCell, parents: Patterns, each: int, rng: np.random.
     swapped = rng.random(shape) < 0.12
     flow = np.where(swapped, others, parents.flow)
     floor, alone = scaled.floor[flow], scaled.alone[flow, parents.rb[:, None]]
-    least_parts = np.maximum(np.ceil(floor / np.maximum(alone, 1e-9)), 1)
+    least_parts = np.maximum(np.ceil(floor / np.maximum(scaled.sure(alone), 1e-9)), 1)
     rates = np.array(
         [
-            np.where(swapped, floor, parents.rate),
+            np.where(swapped, scaled.rate_for(floor), parents.rate),
             parents.rate * np.exp(0.15 * rng.standard_normal(shape)),
-            floor / least_parts,
-            floor / (least_parts + rng.geometric(0.6, shape)),
+            scaled.rate_for(floor / least_parts),
+            scaled.rate_for(floor / (least_parts + rng.geometric(0.6, shape))),
             alone * rng.random(shape),
             np.zeros(shape),
         ]

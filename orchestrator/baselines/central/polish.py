@@ -73,12 +73,16 @@ def polished(scaled: ScaledCell, chosen: Patterns, free: Ints, served: Bools) ->
     first_x = np.log(np.maximum(np.concatenate(start), 1e-300))
     most_sinr_x = np.minimum(first_x[:count] + 30, np.log(2**scaled.ceiling - 1))
     most_x = np.concatenate([most_sinr_x, np.log(scaled.most[:, flow, part.rb[at]]).ravel()])
+    least_x = np.minimum(first_x, most_x) - 30
+    if scaled.radio.link:  # rates do not add up within a block, so a floor is kept by keeping its RBs' SINRs
+        needed = np.minimum(part.rate[at, seat], scaled.rate_for(scaled.floor[flow] * served[flow]))
+        least_x[:count] = np.minimum(np.log(np.expm1(needed * np.log(2)) + 1e-30), most_x[:count])
     x = minimize(
         lambda x: -rate(x).sum(),
         np.minimum(first_x, most_x),
         jac=lambda x: np.concatenate([-rate_slope(x), np.zeros(2 * count)]),
         method="SLSQP",
-        bounds=np.column_stack([np.minimum(first_x, most_x) - 30, most_x]),
+        bounds=np.column_stack([least_x, most_x]),
         constraints={"type": "ineq", "fun": slack, "jac": slack_slope},
         options={"maxiter": _MOST_STEPS, "ftol": 1e-8},
     ).x
