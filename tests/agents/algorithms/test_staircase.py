@@ -1,5 +1,7 @@
 """`paper`, `joint` and `central` on real links and at an eNB that hears every relay."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ import orchestrator
 from agents.algorithms.staircase import block_sinr, for_floors, worth_sending
 from agents.radio.link import Blocks
 from orchestrator.world.build import build_cell
+from tests.agents.made_cells import allocated, hop_sinrs, made_cell
 from tests.helpers import scenario_with
 
 REAL = {"preset": "real", "signalling.csi_error_db": 0}
@@ -61,7 +64,9 @@ def test_the_papers_target_rate_is_met_on_the_staircase(d2d_bps):
 
 @pytest.mark.parametrize("scheme", ["paper", "joint", "central"])
 def test_cellular_flows_that_share_an_rb_allow_for_each_other_at_the_enb(scheme):
-    cellular = {"layout.cellular_per_relay": 2, "layout.d2d_per_relay": 0, "radio.resource_blocks": 2}
-    assert run(
-        scheme, 1, cellular | {"radio.enb_isolation_db": 10, "demand.cellular_bps": 60e3}
-    ).floor_met.all()
+    cell = made_cell([0, 1, 2], -90, -90, blocks=1, enb_isolation_db=10)
+    cell.downlink_gain[:] = 1e-9
+    cell = replace(cell, flows=tuple(replace(flow, rx=None) for flow in cell.flows))
+    allocation, scored = allocated(scheme, cell)
+    assert scored.floor_met.all()
+    assert hop_sinrs(cell, allocation)[1].prod() <= 5**3  # each hears the other two at a tenth
