@@ -21,7 +21,8 @@ ODD_NAMES = ("<b>&amp;", r"$\nope{$", "_中继\"'")
 def with_odd_names(cell):
     new = dict(zip((flow.id for flow in cell.flows), ODD_NAMES, strict=False))
     if cell.series:
-        cell.series._names = [new.get(name, name) for name in cell.series._names]
+        names = cell.series._channel.places.names
+        names[:] = [new.get(name, name) for name in names]
     return dataclasses.replace(
         cell,
         flows=tuple(dataclasses.replace(flow, id=new.get(flow.id, flow.id)) for flow in cell.flows),
