@@ -134,7 +134,7 @@ def _unicode_encoding(data: bytes) -> str:
             return encoding
     # UTF-16 without a mark shows in the zero half of each ASCII character.
     even, odd = data[:200:2].count(0), data[1:200:2].count(0)
-    return "utf-8" if even == odd else "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8" if abs(even - odd) <= 2 else "utf-16-be" if even > odd else "utf-16-le"
 
 
 def _decoded(data: bytes, encoding: str) -> str | None:

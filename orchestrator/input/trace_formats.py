@@ -42,7 +42,8 @@ def _read(
 ) -> Trace:
     recorder = Recorder(path, names, start_s, duration_s)
     pieces = tables.stream_text(path, names or ())
-    head = next(pieces, "")
+    if not (head := next(pieces, "")).strip():
+        raise InputError(f"{path} is empty. Write or copy it again.")
     pieces = itertools.chain([head], pieces)
     first_line = next((line for line in map(str.strip, head.split("\n")) if line[:1] not in "#"), "")
     if first_line.startswith("<"):

@@ -135,6 +135,8 @@ def _with_numerology(scenario: Scenario, origin: Origin) -> Scenario:
     if not (spacing_khz := scenario.radio.subcarrier_khz):
         return scenario
     implied = numerology(spacing_khz)
+    if scenario.link.mcs is None:  # Shannon's rate needs no feedback
+        del implied["link.feedback_ms"]
     for dotted, value in implied.items():
         name, _, key = dotted.partition(".")
         if key not in getattr(scenario, name).model_fields_set:

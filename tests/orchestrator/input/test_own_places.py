@@ -197,7 +197,8 @@ def spacing(scenario):
 
 def test_a_subcarrier_spacing_sets_what_follows_from_it(tmp_path):
     scenario = load_scenario(None, ["radio.subcarrier_khz=30"])
-    assert (*spacing(scenario), scenario.link.feedback_ms) == (360e3, 0.5, 0.5, 2)
+    assert spacing(scenario) == (360e3, 0.5, 0.5)
+    assert changed(scenario, {"preset": "real"}).link.feedback_ms == 2
     assert spacing(changed(scenario, {"radio.subcarrier_khz": 120, "time.step_ms": 1})) == (1440e3, 1, 0.125)
     result = {"format": 1, "seed": 0, "algorithm": "paper", "settings": scenario.settings()}
     (tmp_path / "result.json").write_text(json.dumps(result))
