@@ -49,10 +49,11 @@ class RelayChoice:
         self._strength_w = self._radio.weaker_hop_w(*self._mean_gain) * live
         self._latest_w = self._radio.weaker_hop_w(*gain) * live
 
-    def best(self) -> int | None:
-        """For a UE that has no relay."""
+    def best(self, among: Bools | None = None) -> int | None:
+        """For a UE that has no relay. With discovery, `among` has the relays that have found it, (L,)."""
         self._better_since_ms[:] = self._far_better_since_ms[:] = math.inf
-        return _strongest(self._strength_w * (self._now_ms - self._failed_ms >= _RETRY_MS))
+        may_ask = self._now_ms - self._failed_ms >= _RETRY_MS
+        return _strongest(self._strength_w * (may_ask if among is None else may_ask & among))
 
     def better_than(self, present: int) -> int | None:
         """The relay to hand over to, if any. From a failed link it goes even to one that it has just left."""

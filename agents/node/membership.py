@@ -15,6 +15,7 @@ in the order of delivery, and whoever asks waits for the answer within the round
 from dataclasses import replace
 
 from agents.node.handover import RelayChoice
+from agents.radio import Bools
 from agents.round.agent import Program
 from agents.round.configuration import Configuration
 from protocol.codec import Envelope
@@ -152,6 +153,7 @@ class UeMembers(Members):
     def __init__(self, wiring: Wiring, configuration: Configuration) -> None:
         super().__init__(wiring)
         self.relay = NO_RELAY  # one number, so that no two relays can serve it
+        self.found_by: Bools | None = None  # with discovery, the relays to which it may attach, (L,)
         self._configuration, self._relays = configuration, configuration.relays
 
     def join(self, membership: Membership) -> None:
@@ -183,7 +185,7 @@ class UeMembers(Members):
 
     def _attach(self, measurement: UeMeasurement) -> Program[None]:
         self._choice.observe(measurement)
-        if (best := self._choice.best()) is not None:
+        if (best := self._choice.best(self.found_by)) is not None:
             if (yield from self._request(best, Attach())):
                 self.relay = best
             else:

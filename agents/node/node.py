@@ -17,6 +17,7 @@ from protocol.control import Counts, Halt, Measurement, Membership, Report
 from protocol.delivery import PRESENT, Endpoint, Peer, Wiring
 from protocol.messages import SHARED_MESSAGES, Probe, Status
 from protocol.network import Impairment, Parcel
+from protocol.schema import Message
 from protocol.traffic import RECOVERY, Traffic
 
 _MOST_EARLY = 2**16
@@ -24,6 +25,7 @@ _MOST_EARLY = 2**16
 
 class Node:
     members: Members  # made by its role
+    own_messages: tuple[type[Message], ...] = ()  # of its role
 
     def __init__(
         self, name: str, configuration: Configuration, numbers: Mapping[str, int], links: Mapping[str, str]
@@ -32,7 +34,7 @@ class Node:
         self.name, self.configuration, self.network = name, configuration, configuration.network
         self.algorithm = load_algorithm(configuration.algorithm)
         self._state = NodeState(name, configuration, self.algorithm.options(**configuration.options))
-        kinds = SHARED_MESSAGES + self.algorithm.messages
+        kinds = SHARED_MESSAGES + self.algorithm.messages + self.own_messages
         sizes = {"N": configuration.radio.resource_blocks, "L": len(configuration.relays)}
         self.codec = Codec(name, configuration.run, kinds, numbers, **sizes)
         timing = configuration.timing

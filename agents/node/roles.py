@@ -2,16 +2,31 @@
 
 import numpy as np
 
+from agents.node.discovery import Finder, Seeker
 from agents.node.membership import NO_RELAY, RelayMembers, UeMembers
 from agents.node.node import Node
 from agents.radio import Floats
 from agents.radio.grants import IDLE, Grants, within_limits
 from agents.round.agent import Program
-from agents.round.configuration import Configuration, RelayConfiguration, UeConfiguration
+from agents.round.configuration import (
+    Configuration,
+    FinderConfiguration,
+    RelayConfiguration,
+    SeekerConfiguration,
+    UeConfiguration,
+)
 from agents.round.relay import Relay
 from agents.round.ue import Ue
-from protocol.control import RelayMeasurement, RelayReport, UeMeasurement, UeReport
+from protocol.control import Membership, RelayMeasurement, RelayReport, UeMeasurement, UeReport
 from protocol.delivery import PRESENT, Peer
+from protocol.discovery import (
+    Beacon,
+    FinderMeasurement,
+    FinderReport,
+    PoolLoad,
+    SeekerMeasurement,
+    SeekerReport,
+)
 
 _NO_GRANT = np.empty(0)
 
@@ -26,6 +41,10 @@ def _on_the_wire(expected_sinr: Floats | None) -> Floats:
 
 
 def make_node(name: str, configuration: Configuration) -> Node:
+    if isinstance(configuration, FinderConfiguration):
+        return FinderNode(name, configuration)
+    if isinstance(configuration, SeekerConfiguration):
+        return SeekerNode(name, configuration)
     if isinstance(configuration, RelayConfiguration):
         return RelayNode(name, configuration)
     assert isinstance(configuration, UeConfiguration)
@@ -75,13 +94,13 @@ class RelayNode(Node):
 
     members: RelayMembers
 
-    def __init__(self, name: str, configuration: RelayConfiguration) -> None:
+    def __init__(self, name: str, configuration: RelayConfiguration, needs_x2: bool = False) -> None:
         relays, ues = configuration.relays, configuration.ues
         others = [other for other in relays if other != name]
         numbers = {member: number for number, member in enumerate([*relays, *ues])}
         links = dict.fromkeys(ues, "downlink") | dict.fromkeys(others, "x2")
         super().__init__(name, configuration, numbers, links)
-        self.members = RelayMembers(self._wiring, others, self.algorithm.uses_x2)
+        self.members = RelayMembers(self._wiring, others, needs_x2 or self.algorithm.uses_x2)
         self._ue_numbers = {ue: number for number, ue in enumerate(ues)}
 
     def _take_part(self, measurement: RelayMeasurement) -> Program[RelayReport]:
@@ -106,7 +125,7 @@ class RelayNode(Node):
         )
 
     def _allocate(self, relay: Relay) -> Program[Grants]:
-        if not self.endpoint.peers:
+        if not (relay.ue_numbers or (self.algorithm.uses_x2 and self.endpoint.peers)):
             nothing = np.zeros(relay.radio.resource_blocks)
             return Grants(np.full(len(nothing), IDLE), nothing, nothing)
         relay.flows = yield from self.algorithm.learn(relay)
@@ -117,3 +136,52 @@ class RelayNode(Node):
         for ue in live_ues:
             relay.tell(ue, self.algorithm.grant(relay, grants, ue))
         return grants
+
+
+class SeekerNode(UeNode):
+    """A UE that must be discovered. It attaches only to a relay whose beacon names it."""
+
+    def __init__(self, name: str, configuration: SeekerConfiguration) -> None:
+        super().__init__(name, configuration)
+        self._seeker = Seeker(configuration.discovery, configuration.number, configuration.random_seed)
+
+    def _take_part(self, measurement: UeMeasurement) -> Program[UeReport]:
+        assert isinstance(measurement, SeekerMeasurement)
+        self.members.found_by = self._seeker.found_by(measurement)
+        announcing = self._seeker.announcing(measurement) if self.members.relay == NO_RELAY else None
+        report = yield from super()._take_part(measurement)
+        return SeekerReport(**vars(report), announcing=announcing)
+
+
+class FinderNode(RelayNode):
+    """A relay that must discover its UEs. After a pool, it agrees on the next before its algorithm runs."""
+
+    own_messages = Beacon, PoolLoad
+
+    def __init__(self, name: str, configuration: FinderConfiguration) -> None:
+        self._rules = configuration.discovery
+        super().__init__(name, configuration, needs_x2=self._rules.is_adaptive)
+
+    def join(self, membership: Membership) -> None:
+        super().join(membership)
+        self._finder: Finder | None = None
+
+    def _take_part(self, measurement: RelayMeasurement) -> Program[RelayReport]:
+        assert isinstance(measurement, FinderMeasurement)
+        self._finder = finder = self._finder or Finder(self._rules, measurement.round)
+        self._load = finder.listen(measurement.pools)
+        report = yield from super()._take_part(measurement)
+        return FinderReport(**vars(report), pool=finder.pool, beacon=finder.beacon())
+
+    def _allocate(self, relay: Relay) -> Program[Grants]:
+        assert self._finder
+        if load := self._load:
+            others = yield from relay.exchange(PoolLoad, lambda _: load)
+            self._finder.agree([load, *others.values()])
+        if beacon := self._finder.beacon():
+            size = len(self.codec.encode(beacon, relay.round))
+            self.endpoint.traffic.add(0, beacon.phase, "downlink", beacon.type, size)
+        if not self.algorithm.uses_x2:  # its partners are for discovery alone
+            for other in relay.live_relays:
+                relay.leave(other)
+        return (yield from super()._allocate(relay))

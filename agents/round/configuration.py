@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from agents.radio import Radio
-from protocol import control
+from protocol import control, discovery
 from protocol.network import Network
 from protocol.schema import Message
 
@@ -19,6 +19,20 @@ class Timing:
     x2_latency_ms: float
     timeout_ms: float
     csi_bits: int | None
+
+
+@dataclass(frozen=True)
+class DiscoveryRules:
+    """What every node knows of discovery beforehand. The relays set what is None."""
+
+    rb_pairs: int  # an announcement takes one pair of RBs
+    period_steps: int
+    pool_steps: int | None
+    probability: float | None
+
+    @property
+    def is_adaptive(self) -> bool:
+        return self.pool_steps is None or self.probability is None
 
 
 class Configuration(Message, type="configuration", phase="setup", carrier=control.OAM):
@@ -45,9 +59,19 @@ class RelayConfiguration(Configuration, type="relay_configuration", phase="setup
     ues: list[str]  # all that may ever attach, by number
 
 
+class SeekerConfiguration(UeConfiguration, type="ue_configuration", phase="setup", carrier=control.OAM):
+    discovery: DiscoveryRules
+
+
+class FinderConfiguration(RelayConfiguration, type="relay_configuration", phase="setup", carrier=control.OAM):
+    discovery: DiscoveryRules
+
+
 CONTROL_MESSAGES: tuple[type[Message], ...] = (
     *(control.Hello, control.Refusal, UeConfiguration, RelayConfiguration),
     *(control.Membership, control.Directory, control.Ready),
     *(control.UeMeasurement, control.RelayMeasurement, control.Halt, control.Heartbeat, control.Dismissal),
     *(control.Report, control.UeReport, control.RelayReport, control.Collect, control.Tally, control.Stop),
+    *(SeekerConfiguration, discovery.SeekerMeasurement, discovery.SeekerReport),
+    *(FinderConfiguration, discovery.FinderMeasurement, discovery.FinderReport),
 )

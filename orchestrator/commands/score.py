@@ -36,7 +36,8 @@ def score_file(job: Job, path: Path, first_rb: int) -> Result:
 
     decider: Decider
     if scenario.in_time and None not in by_round:
-        decider = Replay(path, by_round, is_charged=scenario.signalling.air_efficiency is not None)
+        world = World(cell, scenario, job.seed, job.drop)
+        decider = Replay(world, path, by_round)
     elif len(by_round) > 1:
         raise InputError(f"{path} has {len(by_round):,} rounds. Set time.duration_ms, or keep one round.")
     else:
@@ -45,8 +46,9 @@ def score_file(job: Job, path: Path, first_rb: int) -> Result:
             scenario = changed(
                 as_snapshot(scenario), {"signalling.csi_error_db": scenario.signalling.csi_error_db}
             )
+        world = World(cell, scenario, job.seed, job.drop)
         decider = Given(allocation_of(cell, next(iter(by_round.values()), [])))
-    result = uninterrupted(play(World(cell, scenario, job.seed, job.drop), decider))
+    result = uninterrupted(play(world, decider))
     for warning in (*result.warnings, *warnings):
         say(f"Warning: {warning}")
     return result

@@ -237,6 +237,13 @@ class TrafficSettings(Section):
     d2d: ClassTrafficSettings = ClassTrafficSettings()
 
 
+class DiscoverySettings(Section):
+    period_ms: float | None = Field(default=None, ge=0.001, le=_LONGEST_MS)  # None: everybody is known
+    pool_ms: float | None = Field(default=None, ge=0.001, le=_LONGEST_MS)  # None: the relays size it
+    probability: float | None = Field(default=None, ge=1e-6, le=1)  # None: the relays set it
+    capture: bool = True
+
+
 class EventSettings(Section):
     at_ms: float = Field(ge=0, le=_LONGEST_MS)
     node: NodeName

@@ -50,7 +50,8 @@ class Knowledge:
 
 def knowledge_of(relay: int, reported: View, measured: Cell) -> Knowledge:
     """A stopped relay knows nothing. A UE that has just started is attaching, and is served a round later."""
-    cell, radio, away = reported.cell, reported.cell.radio, reported.stopped | reported.started
+    cell, radio = reported.cell, reported.cell.radio
+    away = reported.stopped | reported.started | reported.unattached
     is_on = cell.relays[relay] not in reported.stopped
     served = (cell.relay_of == relay) & np.array([is_on and flow.id not in away for flow in cell.flows])
     uplink_gain, downlink_gain = (

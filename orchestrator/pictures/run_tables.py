@@ -7,7 +7,13 @@ import numpy as np
 
 from orchestrator.pictures.page import Html, facts, table, tag
 from orchestrator.play.result import Result, Timeline, bler_of
-from orchestrator.results.remarks import direct_grants, direct_share, met_below_the_floor, reasons_for_misses
+from orchestrator.results.remarks import (
+    direct_grants,
+    direct_share,
+    discovery_in_words,
+    met_below_the_floor,
+    reasons_for_misses,
+)
 from orchestrator.results.summary import traffic_totals
 from orchestrator.version import __version__
 
@@ -30,7 +36,12 @@ def overview(result: Result) -> Iterator[Html]:
     yield from (tag("p", warning, class_="warning") for warning in _warnings(result))
     if reasons := [tag("li", reason) for reason in reasons_for_misses(result)]:
         yield tag("div", tag("strong", "Why floors were missed"), tag("ul", *reasons), class_="remark")
-    words = (*direct_grants(result), *met_below_the_floor(result), result.note)
+    words = (
+        " ".join(discovery_in_words(result)),
+        *direct_grants(result),
+        *met_below_the_floor(result),
+        result.note,
+    )
     yield from (tag("p", sentence) for sentence in words if sentence)
 
 
@@ -53,6 +64,10 @@ def flow_table(result: Result) -> Html:
         columns["Delay, p95 (ms)"] = ["-" if math.isnan(each) else f"{each:,.1f}" for each in delay_ms["p95"]]
     if result.blocks:
         columns["Blocks lost"] = ["-" if math.isnan(share) else f"{share:.1%}" for share in result.bler]
+    if (discovered_ms := result.discovered_ms) is not None:
+        columns["Found at (ms)"] = [
+            "never" if math.isnan(each) else f"{each:,.10g}" for each in discovered_ms
+        ]
     if result.unadmitted_share.any():
         columns["Given up"] = [f"{share:.1%}" if share else "" for share in result.unadmitted_share]
     if direct_share(result).any():
@@ -85,6 +100,8 @@ def _facts(result: Result) -> Iterator[tuple[str, str]]:
         yield "Blocks lost", f"{bler:.1%}"
     if timeline and result.scenario.signalling.air_efficiency:
         yield "Air for signalling", f"{timeline.control_share:.1%}"
+    if result.discovery:
+        yield "Air for discovery", f"{result.discovery.pool_share:.1%}"
     yield "Measurement to grant", f"{round(result.signalling_ms, 1):,g} ms"
     if timeline or result.scenario.signalling.csi_error_db:
         yield "Cap outage", f"{result.cap_outage_share:.2%}"

@@ -13,9 +13,11 @@ from orchestrator.play.briefing import Briefing
 from orchestrator.play.decider import Decider
 from orchestrator.play.result import AgentRecord, Signalling
 from orchestrator.world.cell import Allocation, Cell
+from orchestrator.world.discovery import Intent
 from orchestrator.world.rounds import Decision, View
 from orchestrator.world.world import World
 from protocol.control import ORCHESTRATOR, Counts, RelayReport, Report, UeReport
+from protocol.discovery import FinderReport, SeekerReport
 from protocol.traffic import TrafficRow, TrafficSum, air_bytes_in
 
 
@@ -76,6 +78,7 @@ class Agents(Decider):
         is_charged = self._world.scenario.signalling.air_efficiency is not None
         return replace(
             decision,
+            discovery=_intent_from(reports, self._cell) if self._world.discovery else None,
             died=sorted(self._engine.lost - self._lost_before),
             air_bytes=sum(air_bytes_in(report.counts.traffic) for report in reports.values())
             if is_charged
@@ -163,6 +166,22 @@ def _decision_from(reports: Mapping[str, Report], cell: Cell, least_latency_ms: 
     return Decision(
         allocation, max(clock_us / 1000, least_latency_ms), relay_of, unadmitted, expected_sinr=expected_sinr
     )
+
+
+def _intent_from(reports: Mapping[str, Report], cell: Cell) -> Intent:
+    intent = Intent()
+    for index, flow in enumerate(cell.flows):
+        if isinstance(report := reports.get(flow.id), SeekerReport):
+            if 0 <= report.next_relay < len(cell.relays):
+                intent.attached.add(index)
+            if report.announcing:
+                intent.announcing[index] = report.announcing
+    for index, name in enumerate(cell.relays):
+        if isinstance(report := reports.get(name), FinderReport):
+            intent.listening[index] = report.pool
+            if report.beacon:
+                intent.beacons[index] = report.beacon
+    return intent
 
 
 def lost_agents(cell: Cell, reports: Mapping[str, Report], gone: Set[str]) -> set[str]:

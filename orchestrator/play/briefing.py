@@ -8,11 +8,21 @@ import numpy as np
 
 from agents.algorithms.catalog import load_algorithm
 from agents.radio import Floats
-from agents.round.configuration import Configuration, RelayConfiguration, Timing, UeConfiguration
+from agents.round.configuration import (
+    Configuration,
+    DiscoveryRules,
+    FinderConfiguration,
+    RelayConfiguration,
+    SeekerConfiguration,
+    Timing,
+    UeConfiguration,
+)
 from orchestrator.input import Scenario
+from orchestrator.world.discovery import Sensed
 from orchestrator.world.rounds import View
 from orchestrator.world.world import World
 from protocol.control import Halt, Measurement, Membership, RelayMeasurement, UeMeasurement
+from protocol.discovery import FinderMeasurement, SeekerMeasurement
 from protocol.network import Network
 
 LEAST_TOKEN = 2**31  # so that every run's token takes the same five bytes
@@ -32,6 +42,9 @@ class Briefing:
         self.in_time = world.scenario.in_time
         self.network = network_for(world.scenario, len(world.cell.relays) + len(world.cell.flows))
         self.configurations = dict(self._configurations(world, asdict(options), run))
+        if world.discovery:
+            rules = world.discovery.rules
+            self.configurations = {name: _with_rules(c, rules) for name, c in self.configurations.items()}
         self.first_memberships = dict(_first_memberships(world))
         self._measures_direct = load_algorithm(algorithm).measures_direct(options)
         if self._measures_direct and world.cell.is_d2d.any():
@@ -43,10 +56,8 @@ class Briefing:
     def _configurations(
         self, world: World, options: dict[str, object], run: int
     ) -> Iterator[tuple[str, Configuration]]:
-        """An agent's random seed is a hash, so it does not give the channel away."""
         cell, scenario, traffic = world.cell, world.scenario, world.traffic
-        stream = np.random.SeedSequence(world.seed, spawn_key=(world.drop, _AGENT_STREAM))
-        random_seeds = iter(stream.generate_state(self.network.agents).tolist())
+        random_seeds = iter(agent_seeds(world))
         public: dict[str, Any] = {
             "run": run,
             "algorithm": self.algorithm,
@@ -71,6 +82,18 @@ class Briefing:
             yield flow.id, UeConfiguration(**public, random_seed=next(random_seeds), **own)
 
 
+def agent_seeds(world: World) -> list[int]:
+    """Each is a hash, so it does not give the channel away."""
+    stream = np.random.SeedSequence(world.seed, spawn_key=(world.drop, _AGENT_STREAM))
+    seeds: list[int] = stream.generate_state(len(world.cell.relays) + len(world.cell.flows)).tolist()
+    return seeds
+
+
+def _with_rules(given: Configuration, rules: DiscoveryRules) -> Configuration:
+    kind = FinderConfiguration if isinstance(given, RelayConfiguration) else SeekerConfiguration
+    return kind(**vars(given), discovery=rules)
+
+
 def measurements(view: View, with_direct: bool = False) -> dict[str, Measurement]:
     cell, now = view.cell, (view.round, view.start_ms)
     cellular = np.flatnonzero(~cell.is_d2d)
@@ -88,7 +111,26 @@ def measurements(view: View, with_direct: bool = False) -> dict[str, Measurement
         else:
             second_hop = cell.downlink_gain[index].flatten(), _NOTHING, *next(direct_links)
         told[flow.id] = UeMeasurement(*now, *backlog, cell.uplink_gain[index].flatten(), *second_hop)
+    if view.discovery:
+        _add_discovery(told, view, view.discovery)
     return told | dict.fromkeys(view.stopped, Halt(*now))
+
+
+def _add_discovery(told: dict[str, Measurement], view: View, sensed: Sensed) -> None:
+    """A UE that is not attached measures the relays too. It has the beacons that reach it while it is on."""
+    cell = sensed.cell
+    for name, pools in zip(cell.relays, sensed.pools, strict=True):
+        told[name] = FinderMeasurement(**vars(told[name]), pools=pools)
+    reaches = cell.radio.live_hops(cell.uplink_gain, cell.uplink_gain)[1].max(axis=2).tolist()  # (F, L)
+    for index, flow in enumerate(cell.flows):
+        own, was_on = vars(told[flow.id]), flow.id not in view.started
+        if flow.id in view.unattached:
+            own["uplink_gain"] = cell.uplink_gain[index].flatten()
+            own["downlink_gain"] = _NOTHING if flow.rx is None else cell.downlink_gain[index].flatten()
+        beacons = [
+            sensed.beacons.get(at) if was_on and live else None for at, live in enumerate(reaches[index])
+        ]
+        told[flow.id] = SeekerMeasurement(**own, beacons=beacons)
 
 
 def _direct_links(view: View, with_direct: bool) -> Iterator[tuple[Floats, Floats]]:
@@ -126,8 +168,9 @@ def _first_memberships(world: World) -> Iterator[tuple[str, Membership]]:
     cell, absent = world.cell, world.absent_at_first
     peers = {relay: [other for other in cell.relays if other != relay] for relay in cell.relays}
     for flow in cell.flows:
-        peers[cell.relays[flow.relay]].append(flow.id)
-        peers[flow.id] = [cell.relays[flow.relay]]
+        peers[flow.id] = [] if world.discovery else [cell.relays[flow.relay]]
+        for relay in peers[flow.id]:
+            peers[relay].append(flow.id)
     for name, its_peers in peers.items():
         present = [peer for peer in its_peers if peer not in absent]
         yield name, NEWCOMER if name in absent else Membership(present, is_newcomer=False)

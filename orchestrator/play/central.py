@@ -6,10 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from agents.algorithms.online.formats import Format
-from agents.node.handover import RelayChoice
-from agents.radio import Floats, Ints
+from agents.radio import Floats
 from orchestrator.input import Scenario
-from orchestrator.play.briefing import measurements
+from orchestrator.play.attachment import Attachment, beacon_bytes
 from orchestrator.play.decider import Decider
 from orchestrator.world.cell import Allocation
 from orchestrator.world.measurement import as_reported
@@ -17,7 +16,6 @@ from orchestrator.world.reception import granted_sinr
 from orchestrator.world.rounds import Decision, View
 from orchestrator.world.scoring import violations
 from orchestrator.world.world import World
-from protocol.control import UeMeasurement
 
 
 class Central(Decider):
@@ -38,7 +36,7 @@ class Central(Decider):
     ) -> None:
         self.algorithm, self.latency_ms, self.air_bytes = name, latency_ms, air_bytes
         self._scenario, self._allocate = world.scenario, allocate
-        self._attachment = _Attachment(world.scenario.mobility.handover_db)
+        self._attachment = Attachment(world)
         self._known_stopped = world.absent_at_first
 
     def begin(self, view: View) -> None:
@@ -58,14 +56,21 @@ class Central(Decider):
             latency_ms += self._scenario.signalling.timeout_ms
         self._known_stopped = view.stopped
         # A UE that has just started is attaching, and is served from the next round.
-        attached = np.array([flow.id not in view.started for flow in view.cell.flows])
-        allocation = self._allocation.of_flows(attached)
+        unserved = view.started | view.unattached
+        allocation = self._allocation.of_flows(
+            np.array([flow.id not in unserved for flow in view.cell.flows])
+        )
+        next_relay_of, intent = self._attachment.decide(self._measured)
+        air_bytes = self._usual_air_bytes(allocation) if self.air_bytes is None else self.air_bytes
+        if self._scenario.signalling.air_efficiency:
+            air_bytes += beacon_bytes(intent, view.round)
         return Decision(
             allocation,
             latency_ms,
-            self._attachment.next_relay_of(self._measured),
+            next_relay_of,
             violations=self._violations(),
-            air_bytes=self._usual_air_bytes(allocation) if self.air_bytes is None else self.air_bytes,
+            air_bytes=air_bytes,
+            discovery=intent,
             expected_sinr=self._expected_sinr(allocation) if view.cell.radio.link else None,
         )
 
@@ -77,7 +82,8 @@ class Central(Decider):
         cell, signalling = self.view.cell, self._scenario.signalling
         if signalling.air_efficiency is None:
             return 0
-        is_d2d = cell.is_d2d[[flow.id not in self.view.stopped for flow in cell.flows]]
+        silent = self.view.stopped | self.view.unattached
+        is_d2d = cell.is_d2d[[flow.id not in silent for flow in cell.flows]]
         form = Format(len(cell.relays), cell.radio.resource_blocks, False, True, signalling.csi_bits)
         return form.full_round_bytes(
             int(is_d2d.sum()), int((~is_d2d).sum()), int(np.count_nonzero(allocation.ue_power_w))
@@ -100,34 +106,3 @@ def gathering_ms(scenario: Scenario) -> float:
     signalling = scenario.signalling
     x2_ms = signalling.x2_latency_ms if len(scenario.relay_ids()) > 1 else 0.0
     return 2 * (signalling.air_latency_ms + x2_ms)
-
-
-class _Attachment:
-    """Each UE chooses its relay with the agents' own `RelayChoice`, and is always accepted."""
-
-    def __init__(self, handover_db: float | None) -> None:
-        self._handover_db = handover_db
-        self._choices: dict[str, RelayChoice] = {}
-
-    def next_relay_of(self, view: View) -> Ints | None:
-        """(F,). Call it once a round."""
-        cell = view.cell
-        if self._handover_db is None and not (view.stopped or view.started):
-            return None
-        relay_of, told = cell.relay_of.copy(), measurements(view)
-        for index, flow in enumerate(cell.flows):
-            if not isinstance(measured := told[flow.id], UeMeasurement):
-                continue
-            if flow.id in view.started or flow.id not in self._choices:
-                self._choices[flow.id] = RelayChoice(cell.radio, len(cell.relays), self._handover_db)
-            choice, chosen = self._choices[flow.id], None
-            if flow.id in view.started or cell.relays[flow.relay] in view.stopped:
-                choice.observe(measured)
-                chosen = choice.best()
-            elif choice.hands_over:
-                choice.observe(measured)
-                if (chosen := choice.better_than(flow.relay)) is not None:
-                    choice.note_leaving(flow.relay)
-            if chosen is not None:
-                relay_of[index] = chosen
-        return relay_of

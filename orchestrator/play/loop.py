@@ -132,6 +132,7 @@ class Run:
             blocks=world.links.counts,
             history=self._history,
             delays=world.traffic.delays if in_time else None,
+            discovery=world.discovery.findings if world.discovery else None,
             scenario=world.scenario,
             cell=cell,
             allocation=allocation,

@@ -8,9 +8,11 @@ import numpy as np
 
 from orchestrator.errors import InputError
 from orchestrator.input.allocation import Grant, read_rounds
+from orchestrator.play.attachment import Attachment
 from orchestrator.play.decider import Decider
 from orchestrator.world.cell import Allocation, Cell
 from orchestrator.world.rounds import Decision, View
+from orchestrator.world.world import World
 
 _SAME_MS = 1e-3
 
@@ -31,14 +33,19 @@ class Given(Decider):
 
 
 class Replay(Decider):
-    """An allocation.csv in time, at the times of the rounds.csv beside it."""
+    """An allocation.csv in time, at the times of the rounds.csv beside it.
+
+    The file has nothing on discovery, so that is played again by the agents' rules.
+    """
 
     algorithm = "given"
 
-    def __init__(self, path: Path, by_round: Mapping[int | None, Sequence[Grant]], is_charged: bool) -> None:
+    def __init__(self, world: World, path: Path, by_round: Mapping[int | None, Sequence[Grant]]) -> None:
+        self._attachment = Attachment(world) if world.discovery else None
         self._by_round, self._times_path = by_round, path.with_name("rounds.csv")
         if not self._times_path.exists():
             raise InputError(f"{path} has no rounds.csv beside it. Add one, with round,start_ms,landed_ms.")
+        is_charged = world.scenario.signalling.air_efficiency is not None
         self._times = read_rounds(self._times_path, with_air_bytes=is_charged)
         if unknown := by_round.keys() - self._times.keys():
             place = by_round[unknown.pop()][0].place
@@ -55,11 +62,12 @@ class Replay(Decider):
                 f"{self._times_path} needs a round {view.round} that starts at {view.start_ms:g} ms. Add or "
                 "mend it, or give the time.duration_ms and time.period_ms of its run."
             )
-        relay_of = view.cell.relay_of.copy()
+        chosen, intent = self._attachment.decide(view) if self._attachment else (None, None)
+        relay_of = view.cell.relay_of.copy() if chosen is None else chosen
         for grant in self._by_round.get(view.round + 1, ()):
             relay_of[grant.flow] = relay_of[grant.flow] if grant.relay is None else grant.relay
         allocation = allocation_of(view.cell, self._by_round.get(view.round, ()))
-        return Decision(allocation, landed_ms - start_ms, relay_of, air_bytes=air_bytes)
+        return Decision(allocation, landed_ms - start_ms, relay_of, air_bytes=air_bytes, discovery=intent)
 
 
 def allocation_of(cell: Cell, grants: Sequence[Grant]) -> Allocation:

@@ -9,6 +9,7 @@ from agents.radio import Bools, Floats
 from orchestrator.input import Scenario
 from orchestrator.play.history import History
 from orchestrator.world.cell import Allocation, Cell
+from orchestrator.world.discovery import Findings
 from orchestrator.world.links import BlockCounts
 from orchestrator.world.rounds import Event
 from orchestrator.world.scoring import Score, delay_s
@@ -81,6 +82,7 @@ class Result(Signalling):
     history: History | None
     delays: Delays | None
     blocks: BlockCounts | None
+    discovery: Findings | None
     scenario: Scenario
     cell: Cell  # as it was when `allocation` took hold
     allocation: Allocation
@@ -143,6 +145,11 @@ class Result(Signalling):
         return {"mean": self.delays.mean_ms} | dict(
             zip(("p50", "p95", "p99"), np.transpose(by_flow), strict=True)
         )
+
+    @property
+    def discovered_ms(self) -> Floats | None:
+        """(F,) when a relay had first heard all of a flow's ends, or NaN. None without discovery."""
+        return self.discovery.discovered_ms if self.discovery else None
 
     @property
     def violations(self) -> list[str]:

@@ -14,6 +14,7 @@ from orchestrator.files import check_writable, csv_text, write_files
 from orchestrator.play.result import Result, Timeline
 from orchestrator.version import __version__
 from orchestrator.world.cell import Allocation, Cell
+from orchestrator.world.discovery import Findings
 from protocol.traffic import TrafficRow
 
 FORMAT = 1
@@ -45,6 +46,7 @@ def result_document(result: Result) -> dict[str, Any]:
         "signalling_ms": result.signalling_ms,
         "cap_outage_share": result.cap_outage_share,
         **({"timeline": _timeline(result.timeline)} if result.timeline else {}),
+        **({"discovery": _discovery(result.discovery)} if result.discovery else {}),
         "filled_gains": result.cell.filled_gains,
         "warnings": list(result.warnings),
         **({"note": result.note} if result.note else {}),
@@ -133,6 +135,7 @@ def _flows(result: Result) -> list[dict[str, Any]]:
             "delivered_bps": float(result.delivered_bps[index]),
             "bler": _finite(bler[index]),
             **({"delay_ms": {key: _finite(of[index]) for key, of in delay_ms.items()}} if delay_ms else {}),
+            **(_discovery_of(result.discovery, index) if result.discovery else {}),
             "delay_s": _finite(delays_s[index]),
             "dead_hop": dead_hop[index],
             "unadmitted_share": float(result.unadmitted_share[index]),
@@ -140,6 +143,16 @@ def _flows(result: Result) -> list[dict[str, Any]]:
         }
         for index, flow in enumerate(cell.flows)
     ]
+
+
+def _discovery(findings: Findings) -> dict[str, Any]:
+    counts = "pools", "pool_share", "longest_pool_ms", "announcements", "beacons"
+    return {key: getattr(findings, key) for key in counts}
+
+
+def _discovery_of(findings: Findings, flow: int) -> dict[str, Any]:
+    times = "discovered_ms", "attached_ms", "direct_discovered_ms"
+    return {key: _finite(getattr(findings, key)[flow]) for key in times}
 
 
 def _timeline(timeline: Timeline) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 Each reason is worked out on the run's own gains and grants. F flows, N RBs.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
@@ -31,6 +32,7 @@ def remarks(result: Result) -> Iterator[str]:
         if len(lines) > _MOST_EVENTS:
             yield f"result.json (--out) lists all {len(result.timeline.events):,} events."
     yield from (warning for warning in result.warnings if warning not in result.cell.warnings)
+    yield from discovery_in_words(result)
     yield from direct_grants(result)
     yield from met_below_the_floor(result)
     yield from reasons_for_misses(result)
@@ -61,6 +63,28 @@ def met_below_the_floor(result: Result) -> Iterator[str]:
         )
 
 
+def discovery_in_words(result: Result) -> Iterator[str]:
+    """What it found, what it cost, and who was never found."""
+    if not (findings := result.discovery):
+        return
+    ids, is_found, wait_ms = np.array(result.flow_ids), ~np.isnan(findings.discovered_ms), findings.wait_ms
+    waits = [
+        f"{words} within {within_ms:,.10g} ms"
+        for words, share in (("half", 0.5), ("95%", 0.95))
+        if (within_ms := round(findings.wait_quantile_ms(share), 3)) < math.inf
+    ]
+    yield f"Discovery found {is_found.sum():,} of {len(wait_ms):,} flows" + (
+        f": {' and '.join(waits)} of their start." if waits else "."
+    )
+    yield (
+        f"Its pools took {findings.pool_share:.1%} of the air, and the longest was "
+        f"{findings.longest_pool_ms:,.10g} ms. There were {findings.announcements:,} announcements and "
+        f"{findings.beacons:,} beacons."
+    )
+    if missing := ids[~is_found & ~np.isnan(findings.started_ms)].tolist():
+        yield f"Never found: {listed(missing)}."
+
+
 def direct_share(result: Result) -> Floats:
     """(F,) of each flow's grants, those on its direct link."""
     if result.history:
@@ -87,6 +111,8 @@ def events_in_words(events: Iterable[Event]) -> Iterator[str]:
 def _plain_causes(result: Result) -> _Causes:
     """Those that no other algorithm would mend."""
     dead_hop, lost = np.array(result.dead_hop), {agent.id for agent in result.agents if agent.lost}
+    if result.discovery:
+        yield np.isnan(result.discovery.attached_ms), "No traffic began for {}, which never attached."
     for hop, words in _DEAD.items():
         yield (dead_hop == hop) & (result.rate_bps == 0), f"{{}} can carry nothing: {words}."
     cut_off = [not lost.isdisjoint((flow.id, result.cell.relays[flow.relay])) for flow in result.cell.flows]

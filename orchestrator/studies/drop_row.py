@@ -28,6 +28,13 @@ def result_row(result: Result) -> Row:
     row["control_share"] = result.timeline.control_share if result.timeline else None
     row["delay_p95_ms"] = _finite(result.delays.quantiles_ms([0.95]))[0] if result.delays else None
     row["d2d_delays_s"] = _finite(result.delay_s[result.cell.is_d2d])
+    if (findings := result.discovery) and findings.wait_ms.size:
+        row["pool_share"], row["discovered_share"] = (
+            findings.pool_share,
+            float(np.isfinite(findings.wait_ms).mean()),
+        )
+        # Leaving out a drop that never got there would flatter the mean, so it counts with its duration.
+        row["discovery_p95_ms"] = min(findings.wait_quantile_ms(0.95), result.scenario.time.duration_ms)
     notes = [f"{BROKEN} on drop {result.drop}: {text}." for text in result.violations[:1]]
     for warning in result.warnings[len(result.cell.warnings) :]:
         if result.history and result.history.spans:

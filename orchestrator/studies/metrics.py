@@ -56,6 +56,9 @@ METRICS = {
     "delay_p95_ms": Metric("95th-percentile delay (ms)", 1, 1),
     "rate_p5_bps": Metric("5th-percentile rate (kbit/s)", 1e-3, 0),
     "share_of_oracle": Metric("Share of oracle (%)", 100, 1),
+    "pool_share": Metric("Air for discovery (%)", 100, 1),
+    "discovered_share": Metric("Flows discovered (%)", 100, 1),
+    "discovery_p95_ms": Metric("Time to discover 95% (ms)", 1, 0),
 }
 USUAL_METRICS = ("sum_rate_bps", "floors_met_share", "d2d_rate_bps")
 # Each is a mean sum rate over that scheme's, so a single drop's row has none.
@@ -112,6 +115,7 @@ _SETTINGS = {
     "channel.model": "Propagation model",
     "channel.los": "Line of sight",
     "radio.subcarrier_khz": "Subcarrier spacing",
+    "discovery.probability": "Probability of announcing",
     "link.data_share": "Share of symbols for data",
     "link.mcs": "MCS table",
     "link.loss_db": "Implementation loss",

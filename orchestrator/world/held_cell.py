@@ -12,7 +12,7 @@ from orchestrator.input import Scenario, changed
 from orchestrator.input.limits import check_steps
 from orchestrator.input.scenario.job import Job, load_job
 from orchestrator.input.scenario.load import Overrides, by_key
-from orchestrator.input.settings import TrafficSettings
+from orchestrator.input.settings import DiscoverySettings, TrafficSettings
 from orchestrator.world.build import build_cell
 from orchestrator.world.cell import Cell, on_best_relays
 
@@ -77,6 +77,7 @@ def as_snapshot(scenario: Scenario) -> Scenario:
             "signalling": scenario.signalling.model_copy(update={"csi_error_db": 0.0}),
             "link": scenario.link.model_copy(update={"log": False}),
             "traffic": TrafficSettings(),
+            "discovery": DiscoverySettings(),
             "events": (),
         }
     )

@@ -8,6 +8,7 @@ import numpy as np
 
 from agents.radio import Bools, Floats, Ints
 from orchestrator.world.cell import Allocation, Cell
+from orchestrator.world.discovery import Intent, Sensed
 from orchestrator.world.traffic.packets import PacketRow
 
 
@@ -23,6 +24,8 @@ class View:
     delivered_bps: Floats  # (F,) each flow's rate since the round before began
     stopped: frozenset[str]
     started: frozenset[str]  # since the round before
+    unattached: frozenset[str] = frozenset()  # with discovery; their links are dead in `cell`
+    discovery: Sensed | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +38,7 @@ class Decision:
     violations: list[str] | None = None  # on the gains that were reported; None has the world check
     air_bytes: float = 0  # of the signalling that it took
     expected_sinr: Floats | None = None  # (2, F, N) linear, for choosing MCSs; NaN where nothing is said
+    discovery: Intent | None = None
 
 
 @dataclass(frozen=True)

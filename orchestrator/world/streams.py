@@ -30,6 +30,7 @@ class Stream(IntEnum):
     SINR_ERROR = 53
     BLOCK_LOSS = 54
     PACKETS = 55
+    DISCOVERY = 60
 
 
 def generator(seed: int, drop: int, stream: int, *parts: int) -> np.random.Generator:

@@ -13,6 +13,7 @@ from agents.radio import Bools, Floats
 from orchestrator.input import Scenario
 from orchestrator.world.cell import Allocation, Cell
 from orchestrator.world.channel.moving import LONG_BLOCK_STEPS
+from orchestrator.world.discovery import Discovery
 from orchestrator.world.links import links_for
 from orchestrator.world.measurement import as_measured, at_step, over_steps
 from orchestrator.world.reception import granted_sinr
@@ -32,6 +33,9 @@ class World:
         self.step_ms = cell.series.step_ms if cell.series else cell.step_ms or scenario.time.step_ms
         self.links = links_for(cell, scenario, self.step_ms, seed, drop)
         self.traffic = Traffic(cell, scenario, self.step_ms, seed, drop)
+        self.discovery: Discovery | None = None
+        if scenario.discovery.period_ms:
+            self.discovery = Discovery(cell, scenario, self.step_ms, self.traffic, seed, drop)
         self.rounds = 0
         self.start_ms = 0.0  # of the round under way, or else of the next
         self.events: list[Event] = []
@@ -81,15 +85,20 @@ class World:
         self._measured = as_measured(
             at_step(self.cell, step, stopped), error_db, self.seed, self.drop, self.rounds
         )
+        sensed = (
+            self.discovery.begin_round(self._measured, self.start_ms, stopped) if self.discovery else None
+        )
         return View(
             round=self.rounds,
             start_ms=self.start_ms,
-            cell=self._measured,
+            cell=self._known(self._measured),
             backlog_bits=self.traffic.backlog_bits,
             waited_ms=self.traffic.waited_ms,
             delivered_bps=self.recent_bps,
             stopped=stopped,
             started=started - stopped,
+            unattached=self.discovery.unattached if self.discovery else frozenset(),
+            discovery=sensed,
         )
 
     def look_ahead(self) -> None:
@@ -101,10 +110,12 @@ class World:
         """For an oracle: the true gains of the steps in which an allocation that lands at once would hold."""
         time, first = self.scenario.time, self._first_step_from(self.start_ms)
         end = max(1, self._first_step_from(min(self.start_ms + time.period_ms, time.duration_ms)))
-        return over_steps(self.cell, min(first, end - 1), end, self._stopped())
+        return self._known(over_steps(self.cell, min(first, end - 1), end, self._stopped()))
 
     def land(self, decision: Decision) -> None:
         """End the round that `measure` began."""
+        if self.discovery and decision.discovery:
+            self.discovery.land(decision.discovery)
         for node in decision.died:
             self._dead.add(node)
             self._note(Event(self.start_ms, node, "stop"))
@@ -131,6 +142,7 @@ class World:
             self.events += [
                 Event(self.start_ms, cell.flows[flow].id, "handover", cell.relays[self.cell.relay_of[flow]])
                 for flow in np.flatnonzero(self.cell.relay_of != cell.relay_of)
+                if not self.discovery or self.discovery.has_traffic[flow]  # a first relay is no handover
             ]
 
     def note_return(self, node: str) -> None:
@@ -247,16 +259,20 @@ class World:
                 return
             stretch_end = self._step - self._step % self._stretch + self._stretch
             end = min(step, stretch_end, self._landing[0].first_step if self._landing else step)
-            if self._holding:
-                self._score(self._holding, end)
+            in_pool = False
+            if self.discovery:
+                end, in_pool = self.discovery.play(self._step, end, self._stopped())
+            if self._holding and end > self._step:
+                self._score(self._holding, end, in_pool)
             self._step = end
 
-    def _score(self, hold: Hold, end: int) -> None:
-        """The steps up to `end`, in which nobody stops or starts."""
+    def _score(self, hold: Hold, end: int, in_pool: bool) -> None:
+        """The steps up to `end`, in which nobody stops or starts. In discovery's pool no data is sent."""
         stopped, count = self._stopped(), end - self._step
-        steps, allocation = over_steps(hold.cell, self._step, end, stopped), hold.standing
+        on_air = replace(hold, granted=Allocation.empty(hold.cell)) if in_pool else hold
+        steps, allocation = self._known(over_steps(hold.cell, self._step, end, stopped)), on_air.standing
         late_bits = self.traffic.late_bits
-        sent = self.links.send(hold, steps, self.traffic)
+        sent = self.links.send(on_air, steps, self.traffic)
         summed_bps = sent.rate_bps.sum(axis=0)
         for total_bps in (hold.summed_bps, self._summed_bps, self._recent_sum_bps):
             total_bps += summed_bps
@@ -284,13 +300,20 @@ class World:
         flow = self._flow_of.get(event.node)
         if event.action == "start":
             self._started.add(event.node)
-            if flow is not None and event.node not in self._stopped():
+            if self.discovery:  # then its traffic starts when it attaches
+                self.discovery.note_start(event.node, event.at_ms)
+            elif flow is not None and event.node not in self._stopped():
                 self.traffic.start(flow, event.at_ms)
             return
+        if self.discovery:
+            self.discovery.note_stop(event.node)
         if flow is not None:
             self.traffic.stop(flow)
         for hold in filter(None, [self._holding, *self._landing]):
             hold.void(hold.cell.flows_through({event.node}))
+
+    def _known(self, cell: Cell) -> Cell:
+        return self.discovery.known(cell) if self.discovery else cell
 
     def _stopped(self) -> frozenset[str]:
         return frozenset(self._halted | self._dead)

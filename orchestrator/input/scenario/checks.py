@@ -28,6 +28,7 @@ def check_cell(scenario: Scenario, origin: Origin) -> None:
         raise InputError(f"{origin.at('mobility', 'trace_start_s')} needs a mobility.trace. Name one.")
     _check_link(scenario, origin)
     _check_traffic(scenario, origin)
+    _check_discovery(scenario, origin)
     power_dbm, budget_dbm = scenario.direct.power_dbm, scenario.radio.ue_power_dbm
     if power_dbm is not None and power_dbm > budget_dbm:
         raise InputError(
@@ -187,6 +188,26 @@ def _check_traffic(scenario: Scenario, origin: Origin) -> None:
                 f"{origin.at('traffic', key)} names a packet trace that no flow uses. "
                 'Set model = "trace" beside it, or leave it out.'
             )
+
+
+def _check_discovery(scenario: Scenario, origin: Origin) -> None:
+    discovery = scenario.discovery
+    if discovery.period_ms is None:
+        if unused := discovery.model_dump(exclude_defaults=True):
+            raise InputError(
+                f"{origin.at('discovery', min(unused))} is set, but discovery is off. "
+                "Turn it on with discovery.period_ms, such as 320."
+            )
+    elif not scenario.in_time:
+        raise InputError(
+            f"{origin.at('discovery', 'period_ms')} needs a run in time, and this is a snapshot. "
+            "Set time.duration_ms, or leave out [discovery]."
+        )
+    elif discovery.pool_ms and discovery.pool_ms >= discovery.period_ms:
+        raise InputError(
+            f"{origin.at('discovery', 'pool_ms')} is {discovery.pool_ms:g}, which leaves no time for data in "
+            f"discovery.period_ms = {discovery.period_ms:g}. Make the pool shorter than its period."
+        )
 
 
 def check_time(scenario: Scenario, origin: Origin) -> None:

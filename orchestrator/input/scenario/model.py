@@ -26,6 +26,7 @@ from orchestrator.input.settings import (
     DelaySettings,
     DemandSettings,
     DirectSettings,
+    DiscoverySettings,
     EventSettings,
     FileLayoutSettings,
     FlowSettings,
@@ -75,6 +76,7 @@ class Scenario(Section):
     signalling: SignallingSettings = SignallingSettings()
     link: LinkSettings = LinkSettings()
     traffic: TrafficSettings = TrafficSettings()
+    discovery: DiscoverySettings = DiscoverySettings()
     events: tuple[EventSettings, ...] = Field(default=(), max_length=100_000)
     algorithms: dict[str, dict[str, Any]] = Field(default={}, exclude=True)  # the keys that were set
     source: Path | None = Field(default=None, exclude=True)

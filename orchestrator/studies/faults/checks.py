@@ -20,6 +20,7 @@ from orchestrator.world.build import build_cell
 from orchestrator.world.cell import Cell
 from orchestrator.world.world import World
 from protocol.control import RelayReport, Report, UeReport
+from protocol.discovery import FinderReport
 
 _POWER_STEP, _LEAST_POWER_W = 0.11, 1e-9  # a grant may round a power down by 0.5 dB, or leave out a tiny one
 
@@ -68,14 +69,19 @@ def _judge(schedule: Schedule) -> tuple[str, list[str]]:
     result, witness = play(schedule)
     if healed_late := bool(result.timeline and any(_not_healed(result, witness))):
         result, witness = play(schedule := prolonged(schedule))
-    broken = [*result.score.violations, *_served_twice(witness), *_grants_unknown(witness)]
+    broken = [
+        *result.score.violations,
+        *_served_twice(witness),
+        *_grants_unknown(witness),
+        *_attached_unheard(result),
+    ]
     if result.timeline:
         broken += _not_healed(result, witness)
     elif result.status == "degraded":
         broken += _broken_when_degraded(result, schedule)
     if not all(len(reports) == len(result.agents) and _all_heard(reports) for reports in witness.rounds):
         return ("healed late" if healed_late else "healed") if result.timeline else result.status, broken
-    if healed_late:
+    if healed_late and not result.discovery:  # announcements collide by chance
         broken.append("nobody was lost, yet the cell was slow to heal")
     first_cell = result.history.first_cell if result.history else result.cell
     calm_result, calm_witness = play(schedule, first_cell)
@@ -83,6 +89,9 @@ def _judge(schedule: Schedule) -> tuple[str, list[str]]:
         result.rate_bps, calm_result.rate_bps
     ):
         broken.append("nobody was lost, yet the rounds differ from those on a perfect network")
+    found, calm_found = result.discovered_ms, calm_result.discovered_ms
+    if found is not None and calm_found is not None and not np.array_equal(found, calm_found, equal_nan=True):
+        broken.append("nobody was lost, yet flows were found at other times than on a perfect network")
     unread = sum(agent.sent - agent.received for agent in result.agents)
     if unread and not schedule.settings.get("events"):
         broken.append("nobody was lost, yet not every message was received")
@@ -117,12 +126,20 @@ def _grants_unknown(witness: Witness) -> Iterator[str]:
                     yield f"round {number}: {name} and its relay differ on its grant"
 
 
+def _attached_unheard(result: Result) -> Iterator[str]:
+    if findings := result.discovery:
+        is_early = ~np.isnan(findings.attached_ms) & ~(findings.attached_ms >= findings.discovered_ms)
+        yield from (f"{name} attached before it was found" for name in np.array(result.flow_ids)[is_early])
+
+
 def _not_healed(result: Result, witness: Witness) -> Iterator[str]:
     """By the last round, all who are started are back together."""
     if result.status == "degraded":
         yield "the faults have ended, yet an agent is still lost"
     last = witness.rounds[-1]
     relays = {name for name, report in last.items() if isinstance(report, RelayReport)}
+    if len({report.pool for report in last.values() if isinstance(report, FinderReport)}) > 1:
+        yield "the faults have ended, yet the relays differ on the pool"
     for name, report in last.items():
         node = witness.nodes[name]
         if relays and isinstance(report, UeReport) and not report.ue_power_w.size:

@@ -12,6 +12,7 @@ _FOR_GOOD_S = 1e9
 _PERIOD_MS, _STORMY_ROUNDS, _CALM_ROUNDS = 100, (1, 1, 2, 2, 3, 4), 3
 _MORE_CALM_ROUNDS = 12
 _IN_TIME_SHARE = 0.8
+_DISCOVERY_SHARE, _DISCOVERY_ROUNDS = 0.2, 3  # of those in time, which get more calm rounds to find their UEs
 _COSTLY = "joint"  # takes twice as long as the others, and is drawn half as often
 
 
@@ -65,6 +66,8 @@ def make_schedule(seed: int, algorithm: str | None = None) -> Schedule:
         settings |= _time_settings(dice, stormy_ms) | {"events": _events(dice, relays, agents, stormy_ms)}
         returns = {victim: dice.randint(0, 2) for victim in victims}
         faults = replace(faults, returns=returns, calm_from_ms=stormy_ms)
+        if dice.random() < _DISCOVERY_SHARE:
+            settings |= _discovery_settings(dice, stormy_ms)
     return Schedule(seed, algorithm or built_in, settings, network, faults)
 
 
@@ -87,6 +90,19 @@ def _time_settings(dice: random.Random, stormy_ms: int) -> dict[str, object]:
         "signalling.x2_latency_ms": dice.choice([0, 1]),
         "signalling.csi_error_db": dice.choice([0, 2]),
     } | ({} if handover_db is None else {"mobility.handover_db": handover_db})
+
+
+def _discovery_settings(dice: random.Random, stormy_ms: int) -> dict[str, object]:
+    """Pools open within rounds and across them, and are roomy enough that chance keeps nobody unfound."""
+    return {
+        "time.duration_ms": stormy_ms + (_CALM_ROUNDS + _DISCOVERY_ROUNDS) * _PERIOD_MS,
+        "time.step_ms": 2.5,
+        "radio.resource_blocks": dice.randint(4, 6),
+        "discovery.period_ms": dice.choice([70, 100, 130]),
+        "discovery.capture": dice.random() < 0.5,
+    } | dice.choice(
+        [{}, {}, {"discovery.pool_ms": 40}, {"discovery.pool_ms": 40, "discovery.probability": 1}]
+    )
 
 
 def _events(
