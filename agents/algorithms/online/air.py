@@ -9,6 +9,7 @@ import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ from agents.algorithms.online.formats import (
     sinr_code,
     sinr_of,
 )
-from agents.plugin import Algorithm, Flows, Grants, Message, Program, Relay, Ue
+from agents.plugin import IDLE, Algorithm, Flows, Grants, Message, Program, Relay, Ue
 from agents.radio import LEAST_GAIN, Floats, Radio
 from protocol.messages import SILENCE
 
@@ -61,9 +62,21 @@ def latency_and_hold_s(agent: Ue | Relay, uses_x2: bool) -> tuple[float, float]:
     return latency_ms / 1000, max(timing.period_ms, latency_ms) / 1000
 
 
-def goodput_bps(radio: Radio, sinr: Floats) -> Floats:
-    """What an RB is expected to deliver, after lost blocks and signalling."""
-    return radio.rate_bps(sinr) * (tuning.GOODPUT_SHARE if getattr(radio, "link", None) else 1.0)
+def goodput_share(radio: Radio) -> float:
+    """Of a planned rate, what lost blocks and signalling are expected to leave."""
+    return tuning.GOODPUT_SHARE if radio.link else 1.0
+
+
+def _best_block(sinr: list[float], radio: Radio) -> tuple[int, float]:
+    """How many of these RBs to use, the strongest first, and their linear SINR as one block.
+
+    On a real link one MCS serves them all. The harmonic mean then stands in for EESM, and a weak RB can cost
+    the others more than it adds.
+    """
+    if not radio.link:
+        return len(sinr), math.exp(sum(map(math.log, sinr)) / len(sinr))
+    means = [(count, count / total) for count, total in enumerate(accumulate(1 / each for each in sinr), 1)]
+    return max(means, key=lambda mean: mean[0] * math.log1p(min(mean[1], radio.max_sinr) / radio.sinr_gap))
 
 
 def _is_roll_call(round_number: int, ue_number: int) -> bool:
@@ -128,7 +141,7 @@ class Reporter:
             self._power_w = np.zeros(ue.radio.resource_blocks)
             self._power_w[grant.rbs] = [ue.radio.ue_power_w * share for share in grant.power_share]
             sinr = [grant.sinr[direct] for direct in grant.direct for _ in range(1 + direct)]
-            self._granted_bps = sum(goodput_bps(ue.radio, np.array(sinr)).tolist())
+            self._granted_bps = goodput_share(ue.radio) * sum(ue.radio.rate_bps(np.array(sinr)).tolist())
         elif not self._grant.lasting:
             self._power_w, self._granted_bps = self._no_power_w, 0.0
         return self._power_w
@@ -138,7 +151,7 @@ class Reporter:
         if not ue.timing.in_time:
             return 1.0, ue.required_bps
         deadline_s, backlog_bits = ue.deadline_ms / 1000, ue.backlog_bits
-        arriving_bps = ue.required_bps * ue.full_buffer
+        arriving_bps = 0.0 if ue.has_packets else ue.required_bps
         left_bits = backlog_bits - self._granted_bps * latency_s
         age_s = latency_s + ue.oldest_age_ms / 1000 * left_bits / backlog_bits if backlog_bits else 0.0
         left_bits = max(0.0, left_bits + arriving_bps * latency_s)
@@ -214,19 +227,15 @@ class Air:
         direct = [False] * len(sinr) if grants.direct is None else grants.direct.tolist()
         for rb, block in enumerate(zip(grants.holder.tolist(), direct, strict=True)):
             blocks.setdefault(block, []).append(rb)
-        told, sinrs = [0.0] * len(sinr), np.maximum(sinr, LEAST_GAIN).tolist()
+        holder, told, sinrs = grants.holder.copy(), np.zeros(len(sinr)), np.maximum(sinr, LEAST_GAIN).tolist()
         for (ue, is_direct), rbs in blocks.items():
-            of_block = [sinrs[rb] for rb in rbs]
-            # One MCS serves all of a block's RBs, so the weak ones count most.
-            mean = (
-                len(rbs) / sum(1 / each for each in of_block)
-                if getattr(relay.radio, "link", None)
-                else math.exp(sum(map(math.log, of_block)) / len(rbs))
-            )
-            self._sinr[ue, is_direct] = mean = sinr_of(sinr_code(mean))
-            for rb in rbs:
-                told[rb] = mean
-        return grants
+            if ue == IDLE:
+                continue
+            rbs.sort(key=sinrs.__getitem__, reverse=True)
+            kept, block_sinr = _best_block([sinrs[rb] for rb in rbs], relay.radio)
+            holder[rbs[kept:]] = IDLE
+            told[rbs] = self._sinr[ue, is_direct] = sinr_of(sinr_code(block_sinr))
+        return replace(grants, holder=holder, expected_sinr=told)
 
     def grant(self, relay: Relay, grants: Grants, ue: int) -> Message:
         """A grant holds for one round. One that comes twice running is made to last, and not sent again."""
@@ -294,7 +303,7 @@ class Air:
         gain = expected + tuning.INTERFERENCE_MARGIN * variance
         signal = expected[:, own]
         # A block is lost if its SINR falls short, and gains nothing if it is higher.
-        if getattr(relay.radio, "link", None):
+        if relay.radio.link:
             signal *= signal / (signal + tuning.SIGNAL_MARGIN**2 * variance[:, own] + LEAST_GAIN)
         gain[:, own] = signal * (amplitude > rounding)[:, own]
         return gain, guarded

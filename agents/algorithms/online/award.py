@@ -59,9 +59,18 @@ class Sets:
         worth_bps: Floats = (self.value * rate_bps + self.weight * served_bps).sum(axis=0)
         return worth_bps
 
-    def improved(self, power: Floats) -> Floats:
-        """Multiply each power by (what a rise gains its flow / what it costs the others) ^ step, in turn."""
+    def powers(self) -> Floats:
+        """Those that make each set worth most, roughly.
+
+        It starts where each flow hears as much as it is heard. Then a few times each power is multiplied by
+        (what a rise gains its flow / what it costs the others) ^ step.
+        """
         ceiling, direct = self.curve.least_inverse**2, self.direct
+        power: Floats = np.sqrt(
+            np.minimum((self.noise + self.cross.sum(axis=2)) / (self.cross.sum(axis=1) + _TINY), 1.0)
+        )
+        if direct is not None:
+            power = np.where(direct, power.min(axis=0), power)
         for step in tuning.SNAPSHOT_POWER_STEPS if self.curve.exact else tuning.POWER_STEPS:
             heard = self.heard(power)
             squares = np.square(heard / power)
@@ -84,8 +93,10 @@ class Sets:
         """Of a flow's worth against ln SINR on Shannon's curve, with the corner at `owed` made smooth."""
         if self.curve.exact:  # the further short, the harder it pulls, so that floors that fit are met
             pull: Floats = tuning.FLOOR_PULL * (self.weight > 0) * np.minimum(short, _LARGEST_RATIO) ** 3
-            return self.value / (1 + inverse) + pull
-        return (self.value + self.weight - self.weight / (1 + short * short)) / (1 + inverse)
+            return self.value / (1 + self.curve.radio.sinr_gap * inverse) + pull
+        return (self.value + self.weight - self.weight / (1 + short * short)) / (
+            1 + self.curve.radio.sinr_gap * inverse
+        )
 
 
 def award(owner: Relay, offers: Offers, bidders: list[int]) -> Program[list[Outcome]]:
@@ -103,13 +114,12 @@ def award(owner: Relay, offers: Offers, bidders: list[int]) -> Program[list[Outc
     best_bps = np.full(count, _LEAST_WORTH_BPS)
     # The members of each RB's best set so far, with their powers, inverse SINRs and rates.
     in_best, kept = np.zeros(count * width, dtype=np.bool_), np.ones((5, count * width))
-    places, power = np.arange(count * width)[None], np.ones((2, 1, count * width))  # (s, S), (2, s, S)
+    places = np.arange(count * width)[None]  # (s, S)
     for size in range(1, len(bidders) + 1):
         value, weight, owed_bps, owed_sinr = terms.take(places, axis=1)
         heard = noise.take(places, axis=1), cross.take(places[:, None] * width + places % width, axis=1)
         sets = Sets(*heard, value, weight, owed_bps, owed_sinr, direct[places] if any_direct else None, curve)
-        if size > 1 and owner.options.power_control:
-            power = sets.improved(power)
+        power = sets.powers() if size > 1 and owner.options.power_control else np.ones(sets.noise.shape)
         inverse = sets.heard(power) / power
         rate_bps = curve.rate_bps(inverse, sets.direct)
         # Each further flow has a small cost, so that none joins for next to nothing.
@@ -117,6 +127,8 @@ def award(owner: Relay, offers: Offers, bidders: list[int]) -> Program[list[Outc
             size - 1
         )
 
+        if size > 1:
+            worth_bps *= (inverse.max(axis=(0, 1)) < 1 / tuning.LEAST_SINR).reshape(count, -1)
         top = worth_bps.argmax(axis=1) + rbs * worth_bps.shape[1]
         better = worth_bps.take(top) > best_bps
         if not len(chosen := top[better]):
@@ -128,11 +140,9 @@ def award(owner: Relay, offers: Offers, bidders: list[int]) -> Program[list[Outc
 
         if size == len(bidders) or not owner.options.reuse:
             break
-        if size == 1:
-            places = _every_two(count, len(bidders), each)
-            power = np.ones((2, *places.shape))
-        else:
-            places, power = _grown(places, power, worth_bps, width, each, owner.options.power_control)
+        places = (
+            _every_two(count, len(bidders), each) if size == 1 else _grown(places, worth_bps, width, each)
+        )
         if places.size * size > _PAUSE_AFTER:
             yield None
     return _outcomes(in_best.reshape(count, len(bidders), each), kept[:, in_best], curve)
@@ -146,7 +156,7 @@ def _outcomes(won: Bools, kept: Floats, curve: Curve) -> list[Outcome]:
     winners, rows = np.full((bidders, count), NOBODY), np.zeros((bidders, count, OUTCOME_COLUMNS))
     winners[bidder, rb] = offer
     rows[bidder, rb, :RATE_BPS] = (power * needed).T
-    rows[bidder, rb, RATE_BPS], rows[bidder, rb, SINR] = kept[4], 1 / np.hypot(*(inverse / needed))
+    rows[bidder, rb, RATE_BPS], rows[bidder, rb, SINR] = kept[4], (needed / inverse).min(axis=0)
     return [Outcome(*outcome) for outcome in zip(winners, rows, strict=True)]
 
 
@@ -158,9 +168,7 @@ def _every_two(count: int, bidders: int, each: int) -> Ints:
     return places
 
 
-def _grown(
-    places: Ints, power: Floats, worth: Floats, width: int, each: int, softly: bool
-) -> tuple[Ints, Floats]:
+def _grown(places: Ints, worth: Floats, width: int, each: int) -> Ints:
     """Each RB's best sets, with each offer of a relay that is not in them yet."""
     count, sets = worth.shape
     kept = (
@@ -169,6 +177,4 @@ def _grown(
     absent = (places[:, kept, None] % width // each != np.arange(width) // each).all(axis=0)
     parent, offer = np.nonzero(absent)
     parent = kept[parent]
-    entry = np.full((2, 1, len(parent)), tuning.ENTRY_POWER if softly else 1.0)
-    grown = np.concatenate([places[:, parent], (parent // sets * width + offer)[None]])
-    return grown, np.concatenate([power[..., parent], entry], axis=1)
+    return np.concatenate([places[:, parent], (parent // sets * width + offer)[None]])

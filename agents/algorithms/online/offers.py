@@ -3,7 +3,6 @@
 A *way* to serve a flow is through its relay or, for a pair, directly. An *offer* is one way on one RB.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -54,7 +53,7 @@ class Curve:
     def __init__(self, radio: Radio, exact: bool) -> None:
         """It is `exact` in a snapshot."""
         self.radio, self.exact = radio, exact
-        self.nat_bps = radio.rb_bandwidth_hz / (2 * math.log(2))  # eq. 11's rate for each nat
+        self.nat_bps = float(radio.bps_per_nat)
         self.least_inverse = 1 / (radio.max_sinr * (1.0 if exact else tuning.CEILING))
 
     def weakest(self, inverse: Floats) -> Floats:
@@ -140,7 +139,7 @@ def coupling(offers: Offers, relay_of: Ints, relay_count: int, radio: Radio) -> 
     own_gains = first[:, own, own], second[:, own, own]
     cellular, direct = kind == CELLULAR, kind == DIRECT
     # The eNB hears a relay that serves a pair in full, and one with cellular traffic through its isolation.
-    at_enb = rows[:, :, ENB_GAIN] * np.where(cellular, getattr(radio, "enb_leak", 0.0), 1.0)
+    at_enb = rows[:, :, ENB_GAIN] * np.where(cellular, radio.enb_leak, 1.0)
     second = np.where(cellular[:, :, None], at_enb[:, None], second)
     if direct.any():
         from_ues = np.take_along_axis(rows, (GAINS + 2 * relay_count + offers.labels // KINDS)[:, None], 2)

@@ -4,11 +4,13 @@
 reported in this round. L relays, N RBs.
 """
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from agents.algorithms.online import tuning
-from agents.algorithms.online.admission import Admission, Queue
-from agents.algorithms.online.air import air_of, latency_and_hold_s
+from agents.algorithms.online.admission import Admission, Applicant
+from agents.algorithms.online.air import air_of, goodput_share, latency_and_hold_s
 from agents.algorithms.online.claims import Needs
 from agents.algorithms.online.formats import Speak
 from agents.algorithms.online.offers import (
@@ -33,51 +35,57 @@ from agents.plugin import IDLE, Grants, Relay
 from agents.radio import Floats, Ints
 
 
+@dataclass(eq=False, slots=True)
+class _Flow(Applicant):
+    """What a relay remembers of one flow."""
+
+    rbs_held: float = 2.0  # when it holds any
+    mean_rate_bps: float = 0.0
+    is_new: bool = True  # it has had no grant yet
+    asked_until: int = 0  # a round
+
+
 class Scheduler:
     def __init__(self, relay: Relay, uses_x2: bool) -> None:
-        self.curve = Curve(relay.radio, not relay.timing.in_time)
-        self._air, self._admission = air_of(relay), Admission()
-        self._hold_s = latency_and_hold_s(relay, uses_x2)[1] if relay.timing.in_time else 1.0
-        self._goodput = tuning.GOODPUT_SHARE if getattr(relay.radio, "link", None) else 1.0
-        self._rbs = relay.radio.resource_blocks / (
-            1 if uses_x2 else relay.relay_count
-        )  # the most it can hold
-        self._rbs_held = max(self._rbs, 1.0)
-        self._by_number: dict[int, Queue] = {}
-        self._queues: list[Queue] = []  # of all its UEs
-        self._ues: list[int] = []  # those that have reported
+        timing, rbs = relay.timing, relay.radio.resource_blocks / (1 if uses_x2 else relay.relay_count)
+        self.curve, self._air = Curve(relay.radio, not timing.in_time), air_of(relay)
+        self._hold_s = latency_and_hold_s(relay, uses_x2)[1]
+        self._admission = Admission(1000 * self._hold_s / timing.deadline_ms, rbs)
+        self._rbs_held = max(rbs, 1.0)
+        self._by_number: dict[int, _Flow] = {}  # of all its UEs, in their order
+        self._flows: list[_Flow] = []  # of those that have reported
+        self._owed_bps = np.zeros(0)  # (U,)
 
     def prepare(self, relay: Relay) -> tuple[Prospects, Needs] | None:
         """None if no UE has anything to send."""
-        self._by_number = {number: self._by_number.get(number) or Queue() for number in relay.ue_numbers}
-        self._queues, self._ues = list(self._by_number.values()), list(self._air.reports)
-        if not self._ues:
+        options, reports, numbers = relay.options, self._air.reports, relay.ue_numbers
+        self._by_number = {number: self._by_number.get(number) or _Flow() for number in numbers}
+        self._flows = flows = [self._by_number[numbers[ue]] for ue in reports]
+        if not flows:
             return None
-        options, reports = relay.options, self._air.reports.values()
-        queues, floor_bps = [self._queues[ue] for ue in self._ues], relay.flows.required_bps[self._ues]
-        owed_bps = np.array([report.owed_bits for report in reports]) / (self._hold_s * self._goodput)
-        prospects = appraise(*self._ways(relay, queues), relay.index, relay.relay_count, self.curve)
+        prospects = appraise(*self._ways(relay), relay.index, relay.relay_count, self.curve)
+        rate_bps, floor_bps = prospects.best_ways[0], relay.flows.required_bps[list(reports)]
+        owed_bps = floor_bps
         if relay.timing.in_time:
-            self._review(relay, prospects)
-        else:
-            owed_bps = floor_bps / self._goodput
-        wait = [
-            (queue.wait if relay.timing.in_time else 1.0) * queue.admitted * options.urgency
-            for queue in queues
-        ]
+            owed_bps = np.array([report.owed_bits for report in reports.values()]) / self._hold_s
+            owed_bps /= goodput_share(relay.radio)
+        self._owed_bps = owed_bps
+        wait = [each.wait * flow.admitted for each, flow in zip(reports.values(), flows, strict=True)]
 
-        value = np.ones(len(queues))
-        if options.objective == "fair" and relay.timing.in_time:
+        value = np.ones(len(flows))
+        if options.objective == "fair" and relay.timing.in_time:  # the slope of the sum of log rates
+            least_bps = tuning.LEAST_FAIR_NATS * self.curve.nat_bps
             value = (
-                self.curve.nat_bps
-                * 3
-                / np.maximum([queue.mean_rate_bps for queue in queues], self.curve.nat_bps)
+                tuning.MOST_VALUE * least_bps / np.maximum([flow.mean_rate_bps for flow in flows], least_bps)
             )
-        # A flow that could use any number of RBs is offered for all. Any other has just its claims.
-        fills = [report.full_buffer for report in reports] | (owed_bps > prospects.best_ways[0].sum(axis=1))
+        # A flow that could fill any number of RBs is offered for all. Any other has just its claims.
+        fills = [report.full_buffer for report in reports.values()] | (owed_bps > rate_bps.sum(axis=1))
         prospects.rows[..., VALUE] = (value * fills)[prospects.flow_of, None]
-        self._owed_bps, self._fills = owed_bps, fills
-        return prospects, Needs(owed_bps, np.array(wait), floor_bps, value * ~fills)
+        # An RB that it could share is cheaper.
+        rb_rate_bps = (rate_bps + tuning.SHARING * prospects.shared_rate_bps[: len(flows)]).mean(axis=1)
+        for flow, cost in zip(flows, (floor_bps / (rb_rate_bps + 1)).tolist(), strict=True):
+            flow.cost = cost
+        return prospects, Needs(owed_bps, np.array(wait) * options.urgency, floor_bps, value * ~fills)
 
     def conclude(self, relay: Relay, prospects: Prospects, outcome: Outcome) -> Grants:
         """Step 5. The outcome's winners are ways of `prospects`."""
@@ -86,33 +94,42 @@ class Scheduler:
         flows, direct, offered = prospects.flow_of[ways], prospects.direct[ways], prospects.rows[ways, rbs]
         holder, is_direct = np.full(count, IDLE), np.zeros(count, dtype=np.bool_)
         ue_power_w, relay_power_w, sinr = np.zeros((3, count))
-        holder[rbs], is_direct[rbs], sinr[rbs] = np.array(self._ues)[flows], direct, won[:, SINR]
+        holder[rbs], is_direct[rbs], sinr[rbs] = (
+            np.array(list(self._air.reports))[flows],
+            direct,
+            won[:, SINR],
+        )
         ue_share = np.where(direct, np.maximum(won[:, UE_POWER], won[:, RELAY_POWER]), won[:, UE_POWER])
         ue_power_w[rbs] = offered[:, UE_LIMIT_W] * ue_share
         relay_power_w[rbs] = offered[:, RELAY_LIMIT_W] * won[:, RELAY_POWER] * ~direct
+        grants = self._air.expect(relay, Grants(holder, ue_power_w, relay_power_w, direct=is_direct), sinr)
 
-        rates_bps = np.bincount(flows, won[:, RATE_BPS], len(self._ues)).tolist()
-        self._note_service(relay, rates_bps, np.bincount(flows, minlength=len(self._ues)).tolist())
-        self._rbs_held += tuning.HELD_SMOOTHING * (max(1, len(rbs) - int(direct.sum())) - self._rbs_held)
-        relay.believe(sum(rates_bps) * self._goodput)
-        unadmitted = [ue for ue, queue in enumerate(self._queues) if not queue.admitted]
-        return self._air.expect(
-            relay,
-            Grants(holder, ue_power_w, relay_power_w, direct=is_direct, unadmitted=unadmitted),
-            sinr * tuning.TOLD,
+        rate_bps, kept = won[:, RATE_BPS], grants.holder[rbs] != IDLE
+        if relay.radio.link and grants.expected_sinr is not None:  # as blocks, which the owners did not see
+            rate_bps = relay.radio.rate_bps(grants.expected_sinr[rbs]) * (1 + direct) * kept
+        rates_bps, rbs_held = (
+            np.bincount(flows, each, len(self._flows)).tolist() for each in (rate_bps, kept)
         )
+        self._rbs_held += tuning.HELD_SMOOTHING * (max(1, len(rbs) - int(direct.sum())) - self._rbs_held)
+        relay.believe(sum(rates_bps))
+        return replace(grants, unadmitted=self._review(relay, rates_bps, rbs_held))
 
     def no_grants(self, relay: Relay) -> Grants:
-        self._note_service(relay, [], [])
+        """In place of `conclude`, if nothing was prepared."""
         nothing = np.zeros(relay.radio.resource_blocks)
-        unadmitted = [ue for ue, queue in enumerate(self._queues) if not queue.admitted]
-        return Grants(np.full(len(nothing), IDLE), nothing, nothing, unadmitted=unadmitted)
+        return Grants(np.full(len(nothing), IDLE), nothing, nothing, unadmitted=self._review(relay, [], []))
 
-    def _ways(self, relay: Relay, queues: list[Queue]) -> tuple[Ints, Floats]:
+    def _ways(self, relay: Relay) -> tuple[Ints, Floats]:
         """Labels and rows. Nobody knows yet how many RBs a budget must cover, so it is shared as of late."""
-        count, own, flows, ues, air = relay.relay_count, relay.index, relay.flows, self._ues, self._air
+        count, own, flows, ues, air = (
+            relay.relay_count,
+            relay.index,
+            relay.flows,
+            list(self._air.reports),
+            self._air,
+        )
         numbers, is_d2d = np.array(relay.ue_numbers)[ues], flows.is_d2d[ues]
-        ue_share_w = np.array([[relay.radio.ue_power_w / queue.rbs_held] for queue in queues])
+        ue_share_w = np.array([[relay.radio.ue_power_w / flow.rbs_held] for flow in self._flows])
         neighbours = max(map(len, air.neighbour_gain.values()), default=0)
         rows = np.zeros((len(ues), relay.radio.resource_blocks, GAINS + 2 * count + neighbours))
         rows[..., UE_LIMIT_W] = np.minimum(flows.ue_cap_w[ues], ue_share_w) * flows.carries[ues]
@@ -131,54 +148,42 @@ class Scheduler:
         direct_rows[..., GAINS + own] = direct_rows[..., GAINS + count + own] = air.direct_gain[ues][pairs]
         return np.concatenate([labels, KINDS * numbers[pairs] + DIRECT]), np.concatenate([rows, direct_rows])
 
-    def _review(self, relay: Relay, prospects: Prospects) -> None:
-        hold = 1000 * self._hold_s / relay.timing.deadline_ms
-        span = max(1.0, 10 * hold)
-        rate_bps = prospects.best_ways[0]
-        rate_bps = rate_bps + tuning.SHARED_RATE_SHARE * prospects.shared_rate_bps[: len(rate_bps)] * (
-            rate_bps > 1
+    def _review(self, relay: Relay, rates_bps: list[float], rbs_held: list[float]) -> list[int]:
+        """Note what each flow got, admit, and say who is to report. Returns the UEs that are given up."""
+        options, everyone = relay.options, list(self._by_number.values())
+        for flow in everyone:
+            flow.wait, flow.mean_rate_bps = 0.0, flow.mean_rate_bps * (1 - 1 / tuning.FAIR_ROUNDS)
+        served = zip(
+            self._flows,
+            self._air.reports.values(),
+            self._owed_bps.tolist(),
+            rates_bps,
+            rbs_held,
+            strict=False,
         )
-        good_bps = np.sort(rate_bps, axis=1)[:, rate_bps.shape[1] * 5 // 6].tolist()
-        for queue in self._queues:
-            queue.wait = min(queue.wait + hold, tuning.SPEAKING_WAIT)
-            queue.forgiven = max(
-                0.0, queue.forgiven - hold / span * tuning.FORGIVEN_WAIT / tuning.FORGIVENESS
-            )
-        for (ue, report), rb_rate_bps in zip(self._air.reports.items(), good_bps, strict=True):
-            queue = self._queues[ue]
-            queue.floor_bps, queue.wait = (
-                float(relay.flows.required_bps[ue]),
-                max(0.0, report.wait - queue.forgiven),
-            )
-            queue.rb_rate_bps += (0.3 if queue.rb_rate_bps else 1) * (rb_rate_bps - queue.rb_rate_bps)
-        if relay.options.admission and relay.options.urgency:
-            self._admission.review(self._queues, relay.start_ms / relay.timing.deadline_ms / span, self._rbs)
-
-    def _note_service(self, relay: Relay, rates_bps: list[float], rbs_held: list[int]) -> None:
-        options = relay.options
-        hold = 1000 * self._hold_s / relay.timing.deadline_ms
-        span = max(1.0, 10 * hold)
-        got = dict(zip(self._ues, rates_bps, strict=True))
-        for flow, (ue, rate_bps, held) in enumerate(zip(self._ues, rates_bps, rbs_held, strict=True)):
-            queue, owed_bps = self._queues[ue], float(self._owed_bps[flow])
+        for flow, report, owed_bps, rate_bps, held in served:
+            flow.wait = report.wait * max(0.0, 1 - rate_bps / max(owed_bps, 1.0))
+            flow.mean_rate_bps += rate_bps / tuning.FAIR_ROUNDS
+            flow.is_new &= not held
             if held:
-                queue.rbs_held += tuning.HELD_SMOOTHING * (held - queue.rbs_held)
-            if not relay.timing.in_time:
-                queue.admitted = not options.admission or rate_bps >= tuning.MISSED_FLOOR * owed_bps
-            queue.wait *= max(0.0, 1 - rate_bps / max(owed_bps, 1.0))
-            if rate_bps > tuning.SURPLUS * owed_bps or (held and not queue.admitted):
-                queue.won_round = relay.round
-        for ue, queue in enumerate(self._queues):
-            rate_bps = got.get(ue, 0.0)
-            queue.mean_rate_bps += (rate_bps - queue.mean_rate_bps) / tuning.FAIR_ROUNDS
-            lost = max(0.0, queue.wait - 1)
-            queue.late = max(0.0, queue.late + (lost - 0.02 * hold) / span)
-            queue.served += hold / span / tuning.SMOOTHING * (1 - lost / hold - queue.served)
-            if options.thrift:
-                wins = relay.round - queue.won_round < tuning.LINGER_ROUNDS
-                self._air.speak[ue] = (
-                    Speak.ALWAYS if wins else Speak.WHEN_URGENT if queue.admitted else Speak.NEVER
-                )
+                flow.rbs_held += tuning.HELD_SMOOTHING * (held - flow.rbs_held)
+            # One that has won RBs without an urgent need may do so again.
+            if rate_bps > tuning.SURPLUS * owed_bps * flow.admitted * report.full_buffer and (
+                report.full_buffer or not flow.admitted
+            ):
+                flow.asked_until = relay.round + tuning.LINGER_ROUNDS
+        if options.admission and not relay.timing.in_time:
+            return [ue for ue, flow in enumerate(everyone) if flow.wait > tuning.MISSED_SHARE]
+        if options.admission and options.urgency:
+            self._admission.review(everyone, relay.start_ms / relay.timing.deadline_ms)
+        for ue, flow in enumerate(everyone if options.thrift else ()):
+            unasked = Speak.WHEN_URGENT if flow.admitted else Speak.NEVER
+            self._air.speak[ue] = (
+                Speak.ALWAYS
+                if relay.round < flow.asked_until or (tuning.FIRST and flow.is_new and flow.admitted)
+                else unasked
+            )
+        return [ue for ue, flow in enumerate(everyone) if not flow.admitted]
 
 
 def scheduler_of(relay: Relay, uses_x2: bool) -> Scheduler:
