@@ -41,7 +41,8 @@ class Central(Decider):
 
     def begin(self, view: View) -> None:
         self._measured = view
-        self.view = replace(view, cell=as_reported(view.cell, self._scenario.signalling.csi_bits))
+        reported = as_reported(view.cell, self._scenario.signalling.csi_bits)
+        self.view = view if reported is view.cell else replace(view, cell=reported)
 
     def wait(self) -> None:
         self._allocation = self._allocate(self.view)

@@ -82,8 +82,8 @@ class ShannonLinks:
     counts: BlockCounts | None = None
 
     def send(self, hold: Hold, steps: Cell, traffic: Traffic) -> Sent:
-        grants, count = Transmissions(steps, hold.standing), len(steps.uplink_gain)
-        reception, sent = grants.reception(), _nothing_sent(count, traffic)
+        grants, count = hold.transmissions, len(steps.uplink_gain)
+        reception, sent = grants.listeners.reception(steps), _nothing_sent(count, traffic)
         for part, sending in _parts(0, count, traffic, sent):
             rate_bps = grants.rate_bps(grants.power_w * reception.sinr_per_w(part, sending))
             sent.rate_bps[part] = (1 - hold.control_share) * (
@@ -102,10 +102,10 @@ class SnapshotLinks:
 
     def send(self, hold: Hold, steps: Cell, traffic: Traffic) -> Sent:
         assert hold.expected_sinr is not None
-        grants = Transmissions(steps, hold.standing)
+        grants = hold.transmissions
         blocks, flows = _blocks_of(grants, self._link, self._rb_symbols)
         mcs = blocks.choose(hold.expected_sinr[:, grants.flows, grants.rbs])
-        error = blocks.error(grants.sinr()[0], mcs)
+        error = blocks.error(grants.sinr(steps)[0], mcs)
         self.counts.add(flows, mcs, error)
         rate_bps = np.zeros(len(steps.flows))
         np.add.at(rate_bps, flows, blocks.bits(mcs) * (1 - error) * 1000 / self._step_ms)
@@ -142,15 +142,10 @@ class BlockLinks:
         self._drawn_from, self._draws = -1, np.empty(0)
 
     def send(self, hold: Hold, steps: Cell, traffic: Traffic) -> Sent:
-        allocation, first, count, lag = (
-            hold.standing,
-            hold.first_step + hold.steps,
-            len(steps.uplink_gain),
-            self._lag,
-        )
-        grants, sent = Transmissions(steps, allocation), _nothing_sent(count, traffic)
+        first, count, lag = hold.first_step + hold.steps, len(steps.uplink_gain), self._lag
+        grants, sent = hold.transmissions, _nothing_sent(count, traffic)
         blocks, flows = _blocks_of(grants, self._link, self._rb_symbols * (1 - hold.control_share))
-        reception, expected = grants.reception(), self._expectation(hold, grants, first, count)
+        reception, expected = grants.listeners.reception(steps), self._expectation(hold, grants, first, count)
         draws = self._uniform_draws(first, count)[:, flows, blocks.is_direct.astype(np.intp)]
         to_flows = (flows[:, None] == np.arange(len(steps.flows))).astype(np.float64)  # (B, F)
         moves_db = np.concatenate([self._unheard_db, np.zeros(sent.rate_bps.shape)])
@@ -175,7 +170,7 @@ class BlockLinks:
             moves_db[lag:][chosen] = move_db @ to_flows
 
         self._unheard_db = moves_db[count:]
-        self._past.append(_Stretch(first, steps, allocation, sent.sending))
+        self._past.append(_Stretch(first, steps, grants.allocation, sent.sending))
         while len(self._past) > 1 and self._past[1].first_step <= first + count - lag:
             self._past.popleft()
         at, block = bits.nonzero()
@@ -212,9 +207,9 @@ class BlockLinks:
             quiet = over_steps(hold.cell, since, landing, frozenset())
             self._past.appendleft(_Stretch(since, quiet, Allocation.empty(hold.cell), None))
         for past in self._past:
-            sinr = grants.power_w * grants.reception(past.steps, past.allocation).sinr_per_w(
-                sending=past.sending
-            )
+            is_same = past.allocation is grants.allocation
+            listeners = grants.listeners if is_same else grants.listeners_under(past.steps, past.allocation)
+            sinr = grants.power_w * listeners.reception(past.steps).sinr_per_w(sending=past.sending)
             skipped, begin = max(0, since - past.first_step), past.first_step - first
             expectation.measure(slice(begin + skipped, begin + len(sinr)), sinr[skipped:])
         if self._error_db:
@@ -273,9 +268,10 @@ def _parts(begin: int, end: int, traffic: Traffic, sent: Sent) -> Iterator[tuple
 
 def _blocks_of(grants: Transmissions, link: Link, rb_symbols: float) -> tuple[Blocks, Ints]:
     """A flow's relayed grants are one block, and its direct ones another. Also each block's flow."""
-    firsts = np.flatnonzero(np.diff(2 * grants.flows + grants.direct, prepend=-1))
-    rbs = np.diff(firsts, append=len(grants.flows))
-    return Blocks(link, rbs, grants.direct[firsts], rb_symbols), grants.flows[firsts]
+    count = len(grants.allocation.ue_power_w)
+    rbs = np.bincount(grants.direct * count + grants.flows)
+    is_direct, flows = np.divmod(rbs.nonzero()[0], count)
+    return Blocks(link, rbs[rbs > 0], is_direct > 0, rb_symbols), flows
 
 
 def _no_blocks(cell: Cell, link: Link) -> BlockCounts:

@@ -3,14 +3,32 @@
 Where a shape begins with "...", the cell's gains may have a leading axis of steps.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from agents.radio import Bools, Floats, Ints
 from orchestrator.world.cell import Allocation, Cell
 
 
+@dataclass(frozen=True, eq=False)
 class Reception:
-    """Of K places, each a flow on an RB, in the two halves of the slot.
+    """What K places get in the two halves of the slot. A place is a flow on an RB."""
+
+    noise_w: float
+    gain: Floats  # (..., 2, K) from its own sender
+    heard_w: Floats  # (..., M, 2, K) from each of M others
+    senders: Ints  # (M, 2, K) the flows of those
+
+    def sinr_per_w(self, steps: slice = slice(None), sending: Bools | None = None) -> Floats:
+        """γ1 and γ2, the SINR per watt, (..., 2, K). Only the `sending` flows, (..., F), interfere."""
+        heard_w = self.heard_w[steps] if sending is None else self.heard_w[steps] * sending[..., self.senders]
+        per_w: Floats = self.gain[steps] / (self.noise_w + heard_w.sum(axis=-3))
+        return per_w
+
+
+class Listeners:
+    """Whom each of K places hears under one allocation. This holds for any gains, so it is worked out once.
 
     A relayed flow's relay listens in the first half, and its D2D receiver or the eNB in the second. A direct
     pair's receiver listens in both. Each hears the M grants of its RB, but for those of its own relay.
@@ -20,72 +38,71 @@ class Reception:
         self, cell: Cell, allocation: Allocation, flows: Ints, rbs: Ints, direct: Bools, relays: Ints
     ) -> None:
         """The places are (K,) each: the flow, the RB, whether it is direct there, and its relay."""
-        self._noise_w, ue_w, relay_w = cell.radio.noise_w, allocation.ue_power_w, allocation.relay_power_w
+        ue_w, relay_w = allocation.ue_power_w, allocation.relay_power_w
         granted = ue_w + relay_w > 0
         most = max(1, int(granted.sum(axis=0).max(initial=0)))
         # (M, K) flows, padded with some that send nothing. A fixed order makes the sums repeat exactly.
         by_relay = np.where(granted, cell.relay_of[:, None], len(cell.relays))
-        ues, relayed = (key.argsort(axis=0, kind="stable")[:most, rbs] for key in (~granted, by_relay))
-        self._senders, via = (ues, relayed), cell.relay_of[relayed]
-
-        first_w = ue_w[ues, rbs] * (cell.relay_of[ues] != relays)
+        first, second = (key.argsort(axis=0, kind="stable")[:most, rbs] for key in (~granted, by_relay))
+        via, is_pair = cell.relay_of[second], cell.is_d2d[flows]
         # The eNB hears another relay's cellular traffic only as far as its isolation lets it through.
-        heard = (via != relays) * np.where(
-            cell.is_d2d[flows] | cell.is_d2d[relayed], 1.0, cell.radio.enb_leak
+        heard = (via != relays) * np.where(is_pair | cell.is_d2d[second], 1.0, cell.radio.enb_leak)
+        self._senders = np.stack([first, second], axis=1)
+        self._power_w = np.stack(
+            [ue_w[first, rbs] * (cell.relay_of[first] != relays), relay_w[second, rbs] * heard], axis=1
         )
-        self._gain = [cell.uplink_gain[..., flows, relays, rbs], cell.downlink_gain[..., flows, relays, rbs]]
-        self._heard_w = [
-            first_w * cell.uplink_gain[..., ues, relays, rbs],
-            relay_w[relayed, rbs] * heard * cell.downlink_gain[..., flows, via, rbs],
-        ]
-        if direct.any():
-            gain, pairs = cell.direct_gain(), cell.is_d2d.cumsum()[flows] - 1
-            self._gain = [np.where(direct, gain[..., flows, pairs, rbs], hop) for hop in self._gain]
-            self._heard_w[0] = np.where(direct, first_w * gain[..., ues, pairs, rbs], self._heard_w[0])
-        if allocation.direct is not None and allocation.direct.any():  # no link leads from a UE to the eNB
-            gain, pairs = cell.direct_gain(), cell.is_d2d.cumsum()[flows] - 1
-            second_w = (ue_w * allocation.direct)[relayed, rbs] * heard * cell.is_d2d[flows]
-            self._heard_w[1] += second_w * gain[..., relayed, pairs, rbs]
+        # Row 0 is a place's own link, and the others are those that it hears.
+        self._uplinks = places_in(cell, np.vstack([flows, first]), relays, rbs)
+        self._downlinks = places_in(cell, flows, np.vstack([relays, via]), rbs)
 
-    def sinr_per_w(self, steps: slice = slice(None), sending: Bools | None = None) -> Floats:
-        """γ1 and γ2, the SINR per watt, (..., 2, K). Only the `sending` flows, (..., F), interfere."""
-        halves = []
-        for gain, heard_w, senders in zip(self._gain, self._heard_w, self._senders, strict=True):
-            heard_w = heard_w[steps] if sending is None else heard_w[steps] * sending[..., senders]
-            halves.append(gain[steps] / (self._noise_w + heard_w.sum(axis=-2)))
-        return np.stack(halves, axis=-2)
+        self._direct, self._direct_w = direct, None
+        if direct.any() or (allocation.direct is not None and allocation.direct.any()):
+            pairs, is_direct = (
+                cell.is_d2d.cumsum()[flows] - 1,
+                False if allocation.direct is None else allocation.direct,
+            )
+            self._direct_links = np.vstack([flows, first, second]), pairs, rbs
+            self._direct_w = (ue_w * is_direct)[second, rbs] * heard * is_pair  # no link leads to the eNB
+
+    def reception(self, cell: Cell) -> Reception:
+        gain = np.stack(
+            [gains_at(cell.uplink_gain, self._uplinks), gains_at(cell.downlink_gain, self._downlinks)],
+            axis=-2,
+        )
+        own_gain, heard_w = gain[..., 0, :, :], gain[..., 1:, :, :] * self._power_w
+        if self._direct_w is not None:
+            own, first, second = np.split(
+                cell.direct_gain()[..., *self._direct_links], [1, 1 + len(self._power_w)], axis=-2
+            )
+            own_gain = np.where(self._direct, own, own_gain)
+            np.copyto(heard_w[..., 0, :], first * self._power_w[:, 0], where=self._direct)
+            heard_w[..., 1, :] += second * self._direct_w
+        return Reception(cell.radio.noise_w, own_gain, heard_w, self._senders)
 
 
 class Transmissions:
     """An allocation's K grants: all relayed ones and then all direct ones, each kind by flow and RB."""
 
     def __init__(self, cell: Cell, allocation: Allocation) -> None:
-        held = allocation.ue_power_w > 0
+        self.allocation, self._cell, held = allocation, cell, allocation.ue_power_w > 0
         by_mode = (
             held[None]
             if allocation.direct is None
             else np.array([held & ~allocation.direct, held & allocation.direct])
         )
         modes, self.flows, self.rbs = by_mode.nonzero()
-        self.direct, self._relays = modes > 0, cell.relay_of[self.flows]
+        self.direct = modes > 0
         ue_w, relay_w = (of[self.flows, self.rbs] for of in (allocation.ue_power_w, allocation.relay_power_w))
         self.power_w = np.array([ue_w, np.where(self.direct, ue_w, relay_w)])  # (2, K) in each half
-        self._cell, self._allocation = cell, allocation
+        self.listeners = self.listeners_under(cell, allocation)
 
-    def reception(self, cell: Cell | None = None, allocation: Allocation | None = None) -> Reception:
-        """Under their own allocation, or on other gains and under another."""
-        return Reception(
-            cell or self._cell,
-            allocation or self._allocation,
-            self.flows,
-            self.rbs,
-            self.direct,
-            self._relays,
-        )
+    def listeners_under(self, cell: Cell, allocation: Allocation) -> Listeners:
+        """What the same receivers would hear of any allocation, with its flows on that cell's relays."""
+        return Listeners(cell, allocation, self.flows, self.rbs, self.direct, self._cell.relay_of[self.flows])
 
-    def sinr(self) -> Floats:
-        """(..., 2, K), linear."""
-        sinr: Floats = self.power_w * self.reception().sinr_per_w()
+    def sinr(self, cell: Cell | None = None) -> Floats:
+        """(..., 2, K), linear: on the gains of the cell that they were made with, or of another."""
+        sinr: Floats = self.power_w * self.listeners.reception(cell or self._cell).sinr_per_w()
         return sinr
 
     def rate_bps(self, sinr: Floats) -> Floats:
@@ -97,7 +114,7 @@ class Transmissions:
         of_grants = radio.rate_bps(np.minimum(first, second))
         if self.direct.any():
             of_grants = np.where(self.direct, radio.rate_bps(first) + radio.rate_bps(second), of_grants)
-        rate_bps = np.zeros((*first.shape[:-1], *self._allocation.ue_power_w.shape))
+        rate_bps = np.zeros((*first.shape[:-1], *self.allocation.ue_power_w.shape))
         rate_bps[..., self.flows, self.rbs] = of_grants
         summed_bps: Floats = rate_bps.sum(axis=-1)
         return summed_bps
@@ -107,9 +124,8 @@ def sinr_per_w(cell: Cell, allocation: Allocation) -> tuple[Floats, Floats]:
     """γ1 and γ2 of each flow on each RB, held or not, if it were relayed there; (..., F, N) each."""
     shape = allocation.ue_power_w.shape
     flows, rbs = np.indices(shape).reshape(2, -1)
-    both = Reception(
-        cell, allocation, flows, rbs, np.zeros(len(rbs), np.bool_), cell.relay_of[flows]
-    ).sinr_per_w()
+    listeners = Listeners(cell, allocation, flows, rbs, np.zeros(len(rbs), np.bool_), cell.relay_of[flows])
+    both = listeners.reception(cell).sinr_per_w()
     return both[..., 0, :].reshape(*both.shape[:-2], *shape), both[..., 1, :].reshape(
         *both.shape[:-2], *shape
     )
@@ -120,3 +136,13 @@ def granted_sinr(cell: Cell, allocation: Allocation) -> Floats:
     sent, sinr = Transmissions(cell, allocation), np.zeros((2, *allocation.ue_power_w.shape))
     sinr[:, sent.flows, sent.rbs] = sent.sinr()
     return sinr
+
+
+def places_in(cell: Cell, flows: Ints, relays: Ints, rbs: Ints) -> Ints:
+    """Where these links are in the cell's (F, L, N) gains, once those are flattened."""
+    return (flows * len(cell.relays) + relays) * cell.radio.resource_blocks + rbs
+
+
+def gains_at(gain: Floats, places: Ints) -> Floats:
+    """Of (..., F, L, N) gains. One `take` is several times quicker than an index on three axes."""
+    return gain.reshape(*gain.shape[:-3], -1).take(places, axis=-1)

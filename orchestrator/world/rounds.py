@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from agents.radio import Bools, Floats, Ints
 from orchestrator.world.cell import Allocation, Cell
 from orchestrator.world.discovery import Intent, Sensed
+from orchestrator.world.reception import Transmissions
 from orchestrator.world.traffic.packets import PacketRow
 
 
@@ -77,6 +79,7 @@ class Hold:
 
     def void(self, flows: Bools) -> None:
         self.valid_steps[flows] = np.minimum(self.valid_steps[flows], self.steps)
+        vars(self).pop("transmissions", None)
 
     @property
     def rate_bps(self) -> Floats:
@@ -87,3 +90,7 @@ class Hold:
     def standing(self) -> Allocation:
         """What is left of its grants."""
         return self.granted.of_flows(self.valid_steps == np.inf)
+
+    @cached_property
+    def transmissions(self) -> Transmissions:
+        return Transmissions(self.cell, self.standing)

@@ -4,14 +4,13 @@ Where a shape begins with "...", the cell's gains may have a leading axis of ste
 """
 
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 
 from agents.radio import Bools, Floats, Ints
 from orchestrator.input.settings import DelaySettings
 from orchestrator.world.cell import Allocation, Cell
-from orchestrator.world.reception import Transmissions, sinr_per_w
+from orchestrator.world.reception import Transmissions, gains_at, places_in, sinr_per_w
 
 SLACK = 1 + 1e-6  # on floors, budgets and caps, for rounding
 _LIGHT_M_PER_S = 299_792_458.0
@@ -41,20 +40,27 @@ def delivered_rate_bps(cell: Cell, allocation: Allocation) -> Floats:
 
 def capped_powers_w(cell: Cell) -> tuple[Floats, Floats]:
     """Eqs. 8d, 8e, 9 and 10: the most that each UE (..., F, N) and each relay (..., L, N) may send, in W."""
-    return _ue_cap_w(cell, *np.indices((len(cell.flows), cell.radio.resource_blocks))), _relay_cap_w(cell)
+    to_relays = (cell.uplink_gain * cell.foreign[..., None]).max(axis=-2)
+    to_pairs = np.stack([cell.victim_gain(relay) for relay in range(len(cell.relays))], axis=-2)
+    return cell.radio.capped_power_w(to_relays), cell.radio.capped_power_w(to_pairs)
 
 
-def passed_caps(cell: Cell, allocation: Allocation) -> tuple[Bools, Bools]:
-    """Where a grant passes the cap in the slot's first half, and in its second; (..., F, N) each."""
-    flows, rbs = (allocation.ue_power_w + allocation.relay_power_w).nonzero()
-    ue_cap_w, relay_cap_w = _ue_cap_w(cell, flows, rbs), _relay_cap_w(cell)[..., cell.relay_of[flows], rbs]
-    first, second = np.zeros((2, *cell.uplink_gain[..., 0, :].shape), dtype=np.bool_)
-    first[..., flows, rbs] = allocation.ue_power_w[flows, rbs] > ue_cap_w * SLACK
-    second[..., flows, rbs] = allocation.relay_power_w[flows, rbs] > relay_cap_w * SLACK
+def passed_caps(cell: Cell, allocation: Allocation, flows: Ints, rbs: Ints) -> Bools:
+    """Whether each of K grants passes the cap in the slot's first half, and in its second; (..., 2, K)."""
+    radio, pairs, relays = cell.radio, np.flatnonzero(cell.is_d2d)[:, None], cell.relay_of[flows]
+    to_relays = gains_at(cell.uplink_gain, places_in(cell, flows, np.arange(len(cell.relays))[:, None], rbs))
+    to_pairs = gains_at(cell.downlink_gain, places_in(cell, pairs, relays, rbs))
+    foreign_pairs, ue_w = cell.relay_of[pairs] != relays, allocation.ue_power_w[flows, rbs]
+
+    def passes(power_w: Floats, gain: Floats, is_victim: Bools) -> Bools:
+        return power_w > radio.capped_power_w((gain * is_victim).max(axis=-2, initial=0.0)) * SLACK
+
+    first = passes(ue_w, to_relays, cell.foreign[flows].T)
+    second = passes(allocation.relay_power_w[flows, rbs], to_pairs, foreign_pairs)
     if allocation.direct is not None:
-        direct_cap_w = cell.radio.capped_power_w(cell.direct_victim_gain(cell.direct_gain()))
-        second |= allocation.ue_power_w * allocation.direct > direct_cap_w * SLACK
-    return first, second
+        to_pairs = cell.direct_gain()[..., flows, np.arange(len(pairs))[:, None], rbs]
+        second |= passes(ue_w * allocation.direct[flows, rbs], to_pairs, foreign_pairs)
+    return np.stack([first, second], axis=-2)
 
 
 def violations(cell: Cell, allocation: Allocation, with_caps: bool = True) -> list[str]:
@@ -66,7 +72,10 @@ def violations(cell: Cell, allocation: Allocation, with_caps: bool = True) -> li
         return [f"{ues[f]} has a negative or undefined power on RB {n}" for f, n in np.argwhere(~possible)]
 
     holders = _by_relay(cell, (ue_w + relay_w > 0).astype(np.float64))
-    found = [f"{relays[r]} grants RB {n} to {holders[r, n]:.0f} flows" for r, n in np.argwhere(holders > 1)]
+    found = [
+        f"{relays[r]} grants RB {n} to {holders[r, n]:.0f} flows"
+        for r, n in zip(*(holders > 1).nonzero(), strict=True)
+    ]
     for names, spent_w, budget_w in (
         (ues, ue_w.sum(axis=1), cell.radio.ue_power_w),
         (relays, _by_relay(cell, relay_w).sum(axis=1), cell.radio.relay_power_w),
@@ -76,11 +85,12 @@ def violations(cell: Cell, allocation: Allocation, with_caps: bool = True) -> li
             for node in np.flatnonzero(spent_w > budget_w * SLACK)
         ]
     if with_caps:
-        first, second = passed_caps(cell, allocation)
-        passers = [(ues[f], n) for f, n in np.argwhere(first)]
-        passers += [
-            (relays[cell.relay_of[f]] if relay_w[f, n] else ues[f], n) for f, n in np.argwhere(second)
-        ]
+        flows, rbs = (ue_w + relay_w).nonzero()
+        first, second = (
+            zip(flows[hop], rbs[hop], strict=True) for hop in passed_caps(cell, allocation, flows, rbs)
+        )
+        passers = [(ues[f], n) for f, n in first]
+        passers += [(relays[cell.relay_of[f]] if relay_w[f, n] else ues[f], n) for f, n in second]
         found += [f"{name} passes the interference cap on RB {n}" for name, n in dict.fromkeys(passers)]
     return found
 
@@ -109,18 +119,6 @@ def one_hop_delay_s(cell: Cell, rate_bps: Floats, delay: DelaySettings) -> Float
     travel_s = np.array([_travel_s(cell, flow.id, flow.rx or cell.enb) for flow in cell.flows])
     total_s: Floats = delay.scheduling_ms / 1000 + _sending_s(rate_bps, delay) + travel_s
     return total_s
-
-
-def _ue_cap_w(cell: Cell, flows: Ints, rbs: Ints) -> Floats:
-    """Of each flow named, on the RB beside it."""
-    relays = range(len(cell.relays))
-    to_others = (cell.uplink_gain[..., flows, relay, rbs] * cell.foreign[flows, relay] for relay in relays)
-    return cell.radio.capped_power_w(reduce(np.maximum, to_others))
-
-
-def _relay_cap_w(cell: Cell) -> Floats:
-    to_pairs = np.stack([cell.victim_gain(relay) for relay in range(len(cell.relays))], axis=-2)
-    return cell.radio.capped_power_w(to_pairs)
 
 
 def _sending_s(rate_bps: Floats, delay: DelaySettings) -> Floats:

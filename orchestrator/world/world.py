@@ -270,7 +270,7 @@ class World:
         """The steps up to `end`, in which nobody stops or starts. In discovery's pool no data is sent."""
         stopped, count = self._stopped(), end - self._step
         on_air = replace(hold, granted=Allocation.empty(hold.cell)) if in_pool else hold
-        steps, allocation = self._known(over_steps(hold.cell, self._step, end, stopped)), on_air.standing
+        steps, grants = self._known(over_steps(hold.cell, self._step, end, stopped)), on_air.transmissions
         late_bits = self.traffic.late_bits
         sent = self.links.send(on_air, steps, self.traffic)
         summed_bps = sent.rate_bps.sum(axis=0)
@@ -281,13 +281,10 @@ class World:
         hold.waited_ms = np.where(is_losing, np.inf, self.traffic.waited_ms)
         hold.packets += self.traffic.take_packets()
         self.scored_steps += count
-        sending = (
-            np.ones((count, 1), np.bool_) if sent.sending is None else sent.sending
-        )  # the silent pass no cap
-        self._passed_caps += sum(
-            int(np.count_nonzero(hop & sending[..., None])) for hop in passed_caps(steps, allocation)
-        )
-        self._exposed_hops += 2 * int((np.count_nonzero(allocation.ue_power_w, axis=1) * sending).sum())
+        passed = passed_caps(steps, grants.allocation, grants.flows, grants.rbs)
+        sending = np.ones_like(passed[:, 0]) if sent.sending is None else sent.sending[:, grants.flows]
+        self._passed_caps += int(np.count_nonzero(passed & sending[:, None]))
+        self._exposed_hops += 2 * int(np.count_nonzero(sending))
 
     def _take_recent_rates(self) -> None:
         """The mean over the steps that have ended since the last call. If none has, the last mean stays."""

@@ -134,7 +134,12 @@ def test_a_direct_pair_sends_in_both_halves_and_is_heard_in_both():
     allocation = Allocation(np.ones((2, 1)), np.array([[0.0], [1]]), np.array([[True], [False]]))
     # Direct: 21/(1+6) and 21/(1+2). Relayed: the lesser of 45/(1+2) and 35/(1+4).
     assert delivered_rate_bps(cell, allocation) == pytest.approx([90e3 * (2 + 3), 90e3 * 3])
-    assert np.ravel(passed_caps(cell, allocation)).tolist() == [False, False, True, False]
+    assert np.ravel(passed_caps(cell, allocation, np.arange(2), np.zeros(2, int))).tolist() == [
+        False,
+        False,
+        True,
+        False,
+    ]
 
 
 def test_the_delay_is_what_the_delivered_bits_waited():
