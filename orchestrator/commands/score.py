@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 from orchestrator.errors import InputError
-from orchestrator.input import changed
 from orchestrator.input.allocation import Grant, read_grants
 from orchestrator.input.scenario.job import Job
 from orchestrator.play.decider import Decider
@@ -43,9 +42,7 @@ def score_file(job: Job, path: Path, first_rb: int) -> Result:
     else:
         if scenario.in_time:
             warnings.append(f"{path} has no round column, so it is scored as a snapshot of the first step.")
-            scenario = changed(
-                as_snapshot(scenario), {"signalling.csi_error_db": scenario.signalling.csi_error_db}
-            )
+            scenario = as_snapshot(scenario).model_copy(update={"signalling": scenario.signalling})
         world = World(cell, scenario, job.seed, job.drop)
         decider = Given(allocation_of(cell, next(iter(by_round.values()), [])))
     result = uninterrupted(play(world, decider))

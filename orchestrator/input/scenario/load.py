@@ -68,6 +68,11 @@ def load_scenario(path: Path | None = None, overrides: Overrides = ()) -> Scenar
 
 
 def changed(scenario: Scenario, overrides: Overrides) -> Scenario:
+    sections = {key.partition(".")[0] for key in by_key(overrides)}
+    if scenario.own_places and sections.isdisjoint([*sections_of(Scenario), "preset"]):
+        # An algorithm's options are no reason to read a trace again.
+        options = scenario_from(scenario.algorithms, scenario.source, overrides).algorithms
+        return scenario.model_copy(update={"algorithms": options})
     return scenario_from(scenario.given(), scenario.source, overrides)
 
 

@@ -304,6 +304,21 @@ def test_a_users_cell_runs_without_a_checkout_and_with_the_agents_first(odd):
     assert Path(project.folder, "results/result.json").stat().st_uid == OWNER[0]
 
 
+def test_a_car_comes_in_from_a_trace(base, tmp_path):
+    scenario = shutil.copytree(ROOT / "examples/streets", tmp_path / "streets") / "scenario.toml"
+    settings = "mobility.trace_start_s=17.9", "time.duration_ms=300", 'flows=[{tx="car-5"}, {tx="walker-0"}]'
+    options = [scenario, "--algorithm=online", *(f"--set={each}" for each in settings)]
+    cli("compose", *options, "--out", tmp_path / "project", check=True)
+    give_to_owner(tmp_path)
+    with Project(tmp_path / "project", base) as project:
+        for command in (["build"], ["up", "--detach"]):
+            done = project.compose(*command)
+            assert done.returncode == 0, done.stdout
+        assert set(project.exit_codes().values()) == {0}, project.compose("logs").stdout
+        assert {"at_ms": 100, "node": "car-5", "action": "start"} in project.result()["timeline"]["events"]
+        assert project.result()["flows"] == flows_of_run(project.folder / "image", *options)
+
+
 def test_bad_input_is_said_once_and_nobody_waits(odd):
     project, _ = odd
     up = project.compose("up", D2D_ALGORITHM="papre", D2D_WAIT_S="100000")

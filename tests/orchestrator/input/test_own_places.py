@@ -2,6 +2,7 @@
 
 import csv
 import json
+import pickle
 import shutil
 from pathlib import Path
 
@@ -58,6 +59,13 @@ def test_flows_and_events_follow_from_the_trace_and_anew_after_a_change(path):
     later = changed(scenario, {"mobility.trace_start_s": 0.45})
     assert later.ue_ids() == ["car", "late"]
     assert events(later) == [(50, "car", "stop"), (50, "late", "start")]
+
+
+def test_a_worker_needs_no_file(path, tmp_path):
+    sent = pickle.dumps(load_scenario(path))
+    (tmp_path / "fcd.csv").unlink()
+    scenario = changed(pickle.loads(sent), {"paper.power": "max-rate"})
+    assert (scenario.options("paper").power, len(build_cell(scenario).flows)) == ("max-rate", 3)
 
 
 def test_a_pair_runs_while_both_ends_are_there_and_it_is_started(path):
