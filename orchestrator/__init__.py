@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         run,
         score,
         sweep,
+        vector_env,
     )
 
 __all__ = [
@@ -37,6 +38,7 @@ __all__ = [
     "run",
     "score",
     "sweep",
+    "vector_env",
 ]
 
 

@@ -1,7 +1,7 @@
 """The public Python functions. docs/python.md says what is promised."""
 
 from orchestrator.api.cells import load_cell, make_cell, score
-from orchestrator.api.learning import parallel_env
+from orchestrator.api.learning import parallel_env, vector_env
 from orchestrator.api.runs import drop, run
 from orchestrator.api.studies import compare, load_sweep, sweep
 from orchestrator.pictures.notebook import ShownResult as Result
@@ -19,4 +19,5 @@ __all__ = [
     "run",
     "score",
     "sweep",
+    "vector_env",
 ]

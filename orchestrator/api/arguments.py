@@ -1,6 +1,7 @@
 """The arguments that the public functions share."""
 
 from collections.abc import Mapping
+from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import TypeAlias
@@ -28,3 +29,11 @@ def source_of(scenario: CellOrScenario) -> Source:
 
 def path_of(path: AnyPath | None) -> Path | None:
     return None if path is None else Path(path)
+
+
+def checked_count(number: object, name: str, most: int) -> int | None:
+    if number is None:
+        return None
+    if isinstance(number, bool) or not isinstance(number, Integral) or not 1 <= int(number) <= most:
+        raise InputError(f"{name} is {shown(number)}. Give a whole number from 1 to {most:,}.")
+    return int(number)

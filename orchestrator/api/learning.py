@@ -1,27 +1,64 @@
-"""`parallel_env`, whose packages are an extra."""
+"""`parallel_env` and `vector_env`, whose packages are an extra."""
 
+from dataclasses import replace
 from importlib.util import find_spec
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from orchestrator.api.arguments import CellOrScenario, Settings, source_of
+from orchestrator.api.arguments import CellOrScenario, Settings, checked_count, source_of
 from orchestrator.world.held_cell import held_in, job_of
 
 if TYPE_CHECKING:
+    from gymnasium.vector import VectorEnv
+
     from orchestrator.learning.env import CellEnv
+
+_MOST_CELLS = 4096
 
 
 def parallel_env(
-    scenario: CellOrScenario = None, settings: Settings = None, *, latency_ms: float | None = None
+    scenario: CellOrScenario = None,
+    settings: Settings = None,
+    *,
+    latency_ms: float | None = None,
+    flat: bool = False,
 ) -> "CellEnv":
     """The cell as a PettingZoo parallel environment: an agent is a relay, and a step is a round.
 
     An action lands `latency_ms` after its observation; by default that is what a function is charged.
+    With `flat`, an observation and an action are each one short vector.
     """
-    if not (find_spec("pettingzoo") and find_spec("gymnasium")):
-        raise ImportError(
-            "parallel_env needs PettingZoo, the extra `learning` of d2d-swarm. Run: pip install pettingzoo"
-        )
+    _check_installed("parallel_env")
     from orchestrator.learning.env import CellEnv
 
     source = source_of(scenario)
-    return CellEnv(job_of(source, settings or {}, "paper", None), held_in(source), latency_ms)
+    return CellEnv(job_of(source, settings or {}, "paper", None), held_in(source), latency_ms, flat)
+
+
+def vector_env(
+    n: int,
+    scenario: CellOrScenario = None,
+    settings: Settings = None,
+    *,
+    latency_ms: float | None = None,
+    flat: bool = False,
+) -> "VectorEnv[Any, Any, Any]":
+    """n cells as a Gymnasium vector environment. Cell k is `parallel_env` with the seed plus k.
+
+    A cell's observation and action hold all its relays, along a first axis.
+    """
+    _check_installed("vector_env")
+    from orchestrator.learning.env import CellEnv
+    from orchestrator.learning.vector import cells
+
+    count, source = checked_count(n, "n", _MOST_CELLS) or 1, source_of(scenario)
+    job, held = job_of(source, settings or {}, "paper", None), held_in(source)
+    return cells(
+        count, lambda k: CellEnv(replace(job, seed=job.seed + k), held, latency_ms, flat, warns=not k)
+    )
+
+
+def _check_installed(name: str) -> None:
+    if not (find_spec("pettingzoo") and find_spec("gymnasium")):
+        raise ImportError(
+            f"{name} needs PettingZoo, the extra `learning` of d2d-swarm. Run: pip install pettingzoo"
+        )

@@ -1,12 +1,11 @@
 """`compare`, `sweep` and `load_sweep`."""
 
 from collections.abc import Callable, Iterable, Mapping
-from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from orchestrator.api.arguments import AnyPath, CellOrScenario, Settings, path_of, source_of
+from orchestrator.api.arguments import AnyPath, CellOrScenario, Settings, checked_count, path_of, source_of
 from orchestrator.commands.sweep import run_sweep, stored_rows
 from orchestrator.errors import InputError
 from orchestrator.input.complaints import shown
@@ -41,11 +40,14 @@ def compare(
 
     A scheme is a name, "file.py:attribute", or a function from a cell to (ue_power_w, relay_power_w).
     """
-    source, pool = source_of(scenario), workers_for(_count(workers, "workers", _MOST_WORKERS), scheduler)
+    source, pool = (
+        source_of(scenario),
+        workers_for(checked_count(workers, "workers", _MOST_WORKERS), scheduler),
+    )
     choice = _choice(schemes)
     job = job_of(source, settings or {}, "paper", seed)
     found = compared(
-        job, choice.names, _count(drops, "drops", _MOST_DROPS), pool, choice.own, held_in(source)
+        job, choice.names, checked_count(drops, "drops", _MOST_DROPS), pool, choice.own, held_in(source)
     )
     return _told(Rows(found.summary, found.measured))
 
@@ -66,9 +68,12 @@ def sweep(
 
     With `out` it writes that folder, and resumes from it. A scheme that has changed is measured anew.
     """
-    source, pool = source_of(scenario), workers_for(_count(workers, "workers", _MOST_WORKERS), scheduler)
+    source, pool = (
+        source_of(scenario),
+        workers_for(checked_count(workers, "workers", _MOST_WORKERS), scheduler),
+    )
     varied, choice = checked_vary(vary), _choice(schemes)
-    count = _count(drops, "drops", _MOST_DROPS)
+    count = checked_count(drops, "drops", _MOST_DROPS)
     wanted = Sweep(varied, choice.names, count, source, settings or {}, seed, own=choice.own)
     return _told(run_sweep(wanted, path_of(out), pool))
 
@@ -88,14 +93,6 @@ def _choice(schemes: Schemes) -> Choice:
     return parse_schemes(
         [schemes] if isinstance(schemes, str) or not isinstance(schemes, Iterable) else schemes
     )
-
-
-def _count(number: object, name: str, most: int) -> int | None:
-    if number is None:
-        return None
-    if isinstance(number, bool) or not isinstance(number, Integral) or not 1 <= int(number) <= most:
-        raise InputError(f"{name} is {shown(number)}. Give a whole number from 1 to {most:,}.")
-    return int(number)
 
 
 def _told(rows: Rows) -> Rows:

@@ -1,14 +1,13 @@
 """One episode: the loop, stepped round by round, with the relays' actions as what decides. F flows."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from agents.radio import Bools, Floats
-from agents.radio.grants import IDLE
-from orchestrator.errors import InputError
-from orchestrator.learning.spaces import Action, grants_from, knowledge_of
+from agents.radio.grants import IDLE, Grants
+from orchestrator.learning.spaces import knowledge_of
 from orchestrator.play.central import Central
 from orchestrator.play.loop import Run
 from orchestrator.world.cell import Allocation
@@ -27,14 +26,14 @@ class Episode:
         self.world = world
         self._decider = _Relays(world, "learner", self._allocate, latency_ms)
         self._run = Run(world, self._decider)
-        self._actions: Mapping[str, Action] = {}
+        self._grants: Sequence[Grants] = ()
         self._begin_round()
 
-    def play(self, actions: Mapping[str, Action]) -> list[dict[str, Any]]:
+    def play(self, grants: Sequence[Grants]) -> list[dict[str, Any]]:
         """Each relay's info, for the time from this round's start to the next one's."""
-        world, own, self._actions = self.world, ~self._decider.view.cell.foreign.T, actions
+        world, own, self._grants = self.world, ~self.view.cell.foreign.T, grants
         late_bits = world.traffic.late_bits
-        self._run.end_round()  # a bad action raises before anything has changed
+        self._run.end_round()
         last = {}
         if world.ended:
             result = self._run.finish()
@@ -51,19 +50,12 @@ class Episode:
 
     def _begin_round(self) -> None:
         measured = self._run.begin_round().cell
-        self.known = [
-            knowledge_of(relay, self._decider.view, measured) for relay in range(len(measured.relays))
-        ]
+        self.view = self._decider.view  # as reported
+        self.known = [knowledge_of(relay, self.view, measured) for relay in range(len(measured.relays))]
 
     def _allocate(self, view: View) -> Allocation:
-        cell, actions = view.cell, self._actions
-        if not isinstance(actions, Mapping) or set(actions) != set(cell.relays):
-            raise InputError(
-                f"Give step a dict with an action for each of {', '.join(cell.relays)}, and no more."
-            )
-        allocation = Allocation.empty(cell)
-        for name, known in zip(cell.relays, self.known, strict=True):
-            grants = grants_from(actions[name], known, name)
+        allocation = Allocation.empty(view.cell)
+        for grants in self._grants:
             rbs = np.flatnonzero(grants.holder != IDLE)
             allocation.ue_power_w[grants.holder[rbs], rbs] = grants.ue_power_w[rbs]
             allocation.relay_power_w[grants.holder[rbs], rbs] = grants.relay_power_w[rbs]

@@ -18,7 +18,7 @@ Observation = dict[str, Any]
 Action = Mapping[str, Any]
 
 _SILENT_DB, _LOUDEST_DB = -300.0, 300.0
-_LEAST_POWER_DB = -60.0
+LEAST_POWER_DB = -60.0
 _POWERS = ("ue_power_db", "relay_power_db")
 _ENDLESS = float(np.finfo(np.float32).max)
 
@@ -98,7 +98,7 @@ def observation(known: Knowledge, deadline_ms: float) -> Observation:
 
 def action_space(cell: Cell) -> spaces.Dict:
     rbs = cell.radio.resource_blocks
-    powers: dict[str, Any] = {name: spaces.Box(_LEAST_POWER_DB, 0, (rbs,)) for name in _POWERS}
+    powers: dict[str, Any] = {name: spaces.Box(LEAST_POWER_DB, 0, (rbs,)) for name in _POWERS}
     return spaces.Dict(holder=spaces.MultiDiscrete([len(cell.flows) + 1] * rbs), **powers)
 
 

@@ -19,6 +19,7 @@ EVENTS = [
     {"at_ms": 30, "node": "cue-0", "action": "start"},
 ]
 LIVELY = {"time.duration_ms": 100, "events": EVENTS, "mobility.handover_db": 3, "signalling.csi_error_db": 1}
+REAL = {"preset": "real", "traffic.d2d.model": "voice", "traffic.cellular.model": "poisson"}
 # One flow on one RB, with an SNR of 3 on both hops at full power: 180 kHz / 2 · log2(4) = 180 kbit/s.
 ONE_LINK = """
 radio = {resource_blocks = 1, ue_power_dbm = 20, relay_power_dbm = 20}
@@ -53,10 +54,11 @@ def grant(holder, power_db=0):
 
 
 @pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("flat", [False, True])
 @pytest.mark.parametrize("settings", [{}, LIVELY])
-def test_pettingzoos_own_tests(settings):
-    parallel_api_test(orchestrator.parallel_env(settings=settings))
-    parallel_seed_test(lambda: orchestrator.parallel_env(settings=settings))
+def test_pettingzoos_own_tests(settings, flat):
+    parallel_api_test(orchestrator.parallel_env(settings=settings, flat=flat))
+    parallel_seed_test(lambda: orchestrator.parallel_env(settings=settings, flat=flat))
 
 
 @pytest.mark.parametrize(("latency_ms", "first_share"), [(None, 0.8), (0, 1), (6, 0.4), (10, 0)])
@@ -225,8 +227,58 @@ def test_the_rate_is_right_when_the_step_does_not_divide_the_round(one_link, ste
 
 
 def test_a_copy_by_pickle_plays_on_alike():
-    env, _ = seeded(LIVELY)
+    env, _ = seeded(LIVELY | REAL)
     twin = pickle.loads(pickle.dumps(env))
     while env.agents:
         actions = random_actions(env)
         assert twin.step(actions)[1] == env.step(actions)[1]
+
+
+def test_the_flat_spaces_on_one_link(one_link):
+    env, snr = orchestrator.parallel_env(one_link, flat=True), 10 * np.log10(3) / 80
+    assert env.reset()[0]["relay"] == pytest.approx([1, 1, 1, 0, 1, 0, snr, snr])
+    assert env.state() == pytest.approx([1, 1, 1, 0, 1, 0, snr, snr])
+    a_third = 1 - 10 * np.log10(3) / 30
+    actions = [0, 1, 1], [0, 1, 1], [0, a_third, 1], [0, a_third, 1], [-1, 1, 1], [-1, 1, 1]
+    assert [env.step({"relay": action})[1]["relay"] for action in actions][1::2] == pytest.approx(
+        [0.18, 0.09, 0]
+    )
+    with pytest.raises(orchestrator.InputError, match="a vector of 3 numbers"):
+        env.step({"relay": grant(0)["relay"]})
+
+
+def test_flat_observations_and_the_state_stay_in_their_spaces_as_flows_move():
+    """A relay has 16 slots, and gets all 24 flows."""
+    events = [{"at_ms": 10, "node": relay, "action": "stop"} for relay in ("relay-1", "relay-2")]
+    env = orchestrator.parallel_env(settings=REAL | {"time.duration_ms": 50, "events": events}, flat=True)
+    observed, _ = env.reset()
+    while env.agents:
+        assert all(observed[name] in env.observation_space(name) for name in env.agents)
+        assert env.state() in env.state_space
+        observed, *_ = env.step(random_actions(env))
+    assert observed["relay-0"][6::30].tolist() == [1] * 16
+
+
+@pytest.mark.parametrize("flat", [False, True])
+def test_each_cell_of_a_vector_is_the_parallel_env_of_its_seed(flat):
+    settings = REAL | {"time.duration_ms": 30}
+    cells = orchestrator.vector_env(2, settings=settings, flat=flat)
+    alone = orchestrator.parallel_env(settings=settings, flat=flat)
+
+    def of(batch, relay):
+        return batch[1, relay] if flat else {key: values[1, relay] for key, values in batch.items()}
+
+    observed, (expected, _) = cells.reset(seed=7)[0], alone.reset(seed=8)
+    for _ in range(6):  # into the next episode
+        assert observed in cells.observation_space
+        np.testing.assert_equal([of(observed, relay) for relay in range(3)], [*expected.values()])
+        observed, rewards, _, truncated, infos = cells.step(actions := cells.action_space.sample())
+        if alone.agents:
+            expected, own, *_ = alone.step(
+                {name: of(actions, relay) for relay, name in enumerate(alone.agents)}
+            )
+            assert (infos["rewards"][1].tolist(), rewards[1]) == ([*own.values()], sum(own.values()))
+            assert truncated[1] == (not alone.agents)
+        else:
+            expected, _ = alone.reset()
+    np.testing.assert_equal(cells.call("state")[1], alone.state())
