@@ -26,6 +26,7 @@ class PoolLoad(Message, type="pool_load", phase="discovery", carrier="X2AP Load 
     """What a relay made of the last pool."""
 
     seekers: float  # the ends that wanted to be heard, as it estimates them
+    was_full: bool  # no resource was idle, so there may be any number more
     found: list[int]  # the ends of the flows that it has found
 
 

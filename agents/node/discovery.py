@@ -24,7 +24,7 @@ from protocol.discovery import (
 )
 
 _RESOURCES_PER_ANNOUNCER = 12  # so that one in twelve collides
-_MOST_SHARE = 0.25  # of a period
+_MOST_SHARE = 0.3  # of a period
 # With fewer resources a handful of UEs would look like a crowd. In one step no pair could hear itself.
 _LEAST_RESOURCES, _LEAST_STEPS = 12, 2
 _FIRST_SEEKERS = 40  # the first pool is sized for so many. Nobody has data yet, so it takes none away.
@@ -90,13 +90,17 @@ class Finder:
             self._note(end)
         if not (pools and self._rules.is_adaptive):
             return None
-        return PoolLoad(_seekers_in(pools[-1], self._rules.rb_pairs), self._found)
+        last = pools[-1]
+        resources = last.pool.steps * self._rules.rb_pairs
+        return PoolLoad(_seekers_in(last, resources), 0 < resources == last.busy, self._found)
 
     def agree(self, loads: Iterable[PoolLoad]) -> None:
         """From the loads of all relays that it reaches, with its own. The same loads give the same pool."""
         loads = list(loads)
-        found = {end for load in loads for end in load.found}
-        self._next_pool = pool_for(self._rules, max(load.seekers for load in loads) - len(found))
+        seekers = max(load.seekers for load in loads)
+        if not any(load.was_full for load in loads):
+            seekers -= len({end for load in loads for end in load.found})
+        self._next_pool = pool_for(self._rules, seekers)
 
     def beacon(self) -> Beacon | None:
         """It repeats an unusual pool in every round, for the UEs that are yet to come."""
@@ -115,13 +119,12 @@ class Finder:
             self._halves.add(end)
 
 
-def _seekers_in(heard: Heard, rb_pairs: int) -> float:
+def _seekers_in(heard: Heard, resources: int) -> float:
     """A announcers leave R · exp(−A / R) of R resources idle. A busy one that gave no name held two or more.
 
     With none idle, half of one stands in, so that the estimate is finite and grows from pool to pool.
     """
     if not heard.busy:
         return 0.0
-    resources = heard.pool.steps * rb_pairs
     from_idle = resources * math.log(resources / max(resources - heard.busy, 0.5))
     return max(from_idle, 2 * heard.busy - len(heard.ends)) / heard.pool.probability

@@ -150,11 +150,11 @@ class Discovery:
         pairs, attached = cell.is_d2d, self.attached
         usable = np.outer(attached, attached[pairs])  # (F, D)
         usable[pairs, np.arange(usable.shape[1])] &= self._hears_own[pairs]
-        return cell.with_gains(
-            cell.uplink_gain * attached[:, None, None],
-            cell.downlink_gain * (attached | ~pairs)[:, None, None],  # the eNB stays
-            partial(_usable_direct_gain, cell, usable),
-        )
+        uplink_gain, downlink_gain = cell.uplink_gain, cell.downlink_gain
+        if not attached.all():
+            uplink_gain = uplink_gain * attached[:, None, None]
+            downlink_gain = downlink_gain * (attached | ~pairs)[:, None, None]  # the eNB stays
+        return cell.with_gains(uplink_gain, downlink_gain, partial(_usable_direct_gain, cell, usable))
 
     def play(self, begin: int, end: int, stopped: frozenset[str]) -> tuple[int, bool]:
         """The steps from `begin` to `end`, or to a pool's edge. Returns where, and if they were a pool's."""
@@ -174,7 +174,7 @@ class Discovery:
                 ends, rb_pairs = np.array(due).T
                 self._announce(pool, step, ends, rb_pairs, at_step(self._cell, step, stopped))
         self._pool_steps += end - begin
-        findings.longest_pool_ms = max(findings.longest_pool_ms, (end - pool.first_step) * self._step_ms)
+        findings.longest_pool_ms = max(findings.longest_pool_ms, self._time_ms(end - pool.first_step))
         if end == pool.end_step:
             self._open = None
             for relay, closed in enumerate(self._closed):
@@ -200,7 +200,7 @@ class Discovery:
     def _announce(self, pool: _OpenPool, step: int, ends: Ints, rb_pairs: Ints, cell: Cell) -> None:
         """One step, in which these ends announce on these pairs of RBs; (A,) each."""
         flows, kinds = np.divmod(ends, KINDS)
-        rng, end_ms = generator(*self._stream, Stream.DISCOVERY, step), (step + 1) * self._step_ms
+        rng, end_ms = generator(*self._stream, Stream.DISCOVERY, step), self._time_ms(step + 1)
         self.findings.announcements += len(ends)
         gain = np.where(
             (kinds == RECEIVER)[:, None, None], cell.downlink_gain[flows], cell.uplink_gain[flows]
@@ -221,6 +221,9 @@ class Discovery:
             gain = direct_gain[flows][:, cell.is_d2d.cumsum()[flows[sought]] - 1]
             self._hears_own[flows[sought]] = self._air.hear(gain, rb_pairs, rng)[0][sought].diagonal()
             _note_first(self.findings.direct_discovered_ms, self._hears_own, end_ms)
+
+    def _time_ms(self, steps: int) -> float:
+        return round(steps * self._step_ms, 9)
 
     def _direct_gain(self, cell: Cell) -> Floats | None:
         """None where a gains file lacks those links. No scheme can use them then."""
