@@ -328,4 +328,6 @@ def test_bad_input_is_said_once_and_nobody_waits(odd):
     codes = project.exit_codes()
     assert codes.pop("orchestrator") == 2
     assert set(codes.values()) == {3}
-    assert project.compose("up", "--exit-code-from", "orchestrator", D2D_SEED="one").returncode == 2
+    # When Compose stops everything, it can miss an agent that is just starting. That one waits its time.
+    up = project.compose("up", "--exit-code-from", "orchestrator", D2D_SEED="one", D2D_WAIT_S="20")
+    assert up.returncode == 2
