@@ -7,14 +7,13 @@ from orchestrator.errors import InputError
 from orchestrator.input import Scenario, changed
 from orchestrator.studies.grid import plain
 from orchestrator.studies.journal import deciding_settings
-from orchestrator.studies.schemes import BUILT_FOR_TIME
 from orchestrator.studies.study import Point, Study
 from orchestrator.studies.sweep import Sweep
 from orchestrator.world.held_cell import job_of
 
 SPEED, ERROR = KEYS = ("mobility.speed_kmh", "signalling.csi_error_db")
 METRICS = ("sum_rate_bps", "floors_met_share")
-SCHEMES = ("paper", "joint", *BUILT_FOR_TIME)
+SCHEMES = ("paper", "joint", "online", "split", "gathered")
 _USUAL_ERROR_DB = 1
 _USUAL_DEADLINES = 10  # a shorter run flatters the floors
 

@@ -13,8 +13,6 @@ from orchestrator.input.complaints import shown, suggestion
 from orchestrator.play.schemes import POWER_RULES, bounded_by, free_name, known_schemes
 from orchestrator.studies.own_code import OwnScheme, from_function, from_reference
 
-BUILT_FOR_TIME = ("online", "split", "gathered")
-
 
 def why_not(scheme: str, scenario: Scenario) -> str | None:
     """Why these settings leave the scheme without a meaning, if they do."""
