@@ -68,6 +68,7 @@ def make_schedule(seed: int, algorithm: str | None = None) -> Schedule:
         faults = replace(faults, returns=returns, calm_from_ms=stormy_ms)
         if dice.random() < _DISCOVERY_SHARE:
             settings |= _discovery_settings(dice, stormy_ms)
+    settings |= _link_settings(dice) | (_traffic_settings(dice) if in_time else {})
     return Schedule(seed, algorithm or built_in, settings, network, faults)
 
 
@@ -90,6 +91,24 @@ def _time_settings(dice: random.Random, stormy_ms: int) -> dict[str, object]:
         "signalling.x2_latency_ms": dice.choice([0, 1]),
         "signalling.csi_error_db": dice.choice([0, 2]),
     } | ({} if handover_db is None else {"mobility.handover_db": handover_db})
+
+
+def _link_settings(dice: random.Random) -> dict[str, object]:
+    real: dict[str, object] = {
+        "link.mcs": "64qam",
+        "radio.enb_isolation_db": 20,
+        "signalling.air_efficiency": 1,
+    }
+    return dice.choice([{}, real])
+
+
+def _traffic_settings(dice: random.Random) -> dict[str, object]:
+    """A long deadline, or a buffer that runs empty, lets UEs be silent."""
+    return {
+        "traffic.model": dice.choice(["steady", "steady", "periodic", "poisson", "voice"]),
+        "traffic.deadline_ms": dice.choice([100, 400, 2000]),
+        "traffic.full_buffer": dice.random() < 0.6,
+    }
 
 
 def _discovery_settings(dice: random.Random, stormy_ms: int) -> dict[str, object]:
