@@ -76,6 +76,8 @@ def _best_block(sinr: list[float], radio: Radio) -> tuple[int, float]:
     if not radio.link:
         return len(sinr), math.exp(sum(map(math.log, sinr)) / len(sinr))
     means = [(count, count / total) for count, total in enumerate(accumulate(1 / each for each in sinr), 1)]
+    if not tuning.PRUNE:
+        return means[-1]
     return max(means, key=lambda mean: mean[0] * math.log1p(min(mean[1], radio.max_sinr) / radio.sinr_gap))
 
 
@@ -115,12 +117,14 @@ class Reporter:
         self._history.append(np.concatenate(links))
         if is_first := self._known != (ue.relay_index, ue.round):
             self._grant, self._granted_bps = Grant(_first_speak(self._options)), 0.0
-        wait, owed_bits = self._need(ue, *latency_and_hold_s(ue, uses_x2))
+        latency_s, hold_s = latency_and_hold_s(ue, uses_x2)
+        wait, owed_bits = self._need(ue, latency_s, hold_s)
         is_due, speak = _is_roll_call(ue.round, ue.number), self._grant.speak
         if not is_first:
             if not (ue.full_buffer or owed_bits):
                 return _NOTHING_TO_SEND if is_due else SILENCE
-            is_urgent = wait >= tuning.SPEAKING_WAIT or not ue.full_buffer
+            # With no filler to send, a UE speaks for any packet. Else it waits as long as it can.
+            is_urgent = not ue.full_buffer or wait + 1000 * hold_s / ue.deadline_ms >= tuning.BRINK_WAIT
             if not (is_due or speak is Speak.ALWAYS or (speak is Speak.WHEN_URGENT and is_urgent)):
                 return SILENCE
 
@@ -155,7 +159,10 @@ class Reporter:
         left_bits = backlog_bits - self._granted_bps * latency_s
         age_s = latency_s + ue.oldest_age_ms / 1000 * left_bits / backlog_bits if backlog_bits else 0.0
         left_bits = max(0.0, left_bits + arriving_bps * latency_s)
-        return (min(max(age_s, 0.0), deadline_s) + hold_s) / deadline_s, left_bits + arriving_bps * hold_s
+        wait = (min(max(age_s, 0.0), deadline_s) + hold_s) / deadline_s
+        if ue.has_packets and ue.required_bps:  # a burst takes many rounds, and so cannot wait until it is old
+            wait = max(wait, min(left_bits / (ue.required_bps * deadline_s), tuning.BRINK_WAIT))
+        return wait, left_bits + arriving_bps * hold_s
 
 
 @dataclass(slots=True)
@@ -250,7 +257,7 @@ class Air:
             grant.direct = [False] * len(rbs) if grants.direct is None else grants.direct[rbs].tolist()
             grant.sinr = {direct: self._sinr.get((ue, direct), 0.0) for direct in grant.direct}
         message = self._format.write_grant(grant)
-        is_same, was_lasting = message.bits == known.last_grant, known.lasting
+        is_same, was_lasting = tuning.KEEP and message.bits == known.last_grant, known.lasting
         known.speak, known.last_grant, known.lasting = speak, message.bits, is_same
         if not is_same:
             return message

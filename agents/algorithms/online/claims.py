@@ -64,6 +64,7 @@ class Claims:
             own_best_bps.sum() / len(own_best_bps) / np.maximum(rate_bps.max(axis=1), _LEAST_RATE_BPS)
             + _SLACK
         )
+        self._slowness **= tuning.SLOW
         # What a flow's liking for an RB gains by chance, so that ties do not all fall alike.
         self._liking_bps = rate_bps + tuning.DITHER_NATS * curve.nat_bps * dither
         if (

@@ -102,7 +102,7 @@ class Scheduler:
         ue_share = np.where(direct, np.maximum(won[:, UE_POWER], won[:, RELAY_POWER]), won[:, UE_POWER])
         ue_power_w[rbs] = offered[:, UE_LIMIT_W] * ue_share
         relay_power_w[rbs] = offered[:, RELAY_LIMIT_W] * won[:, RELAY_POWER] * ~direct
-        grants = self._air.expect(relay, Grants(holder, ue_power_w, relay_power_w, direct=is_direct), sinr)
+        grants = self._air.expect(relay, Grants(holder, ue_power_w, relay_power_w, direct=is_direct), sinr * tuning.TOLD)
 
         rate_bps, kept = won[:, RATE_BPS], grants.holder[rbs] != IDLE
         if relay.radio.link and grants.expected_sinr is not None:  # as blocks, which the owners did not see
