@@ -160,7 +160,9 @@ class Reporter:
         age_s = latency_s + ue.oldest_age_ms / 1000 * left_bits / backlog_bits if backlog_bits else 0.0
         left_bits = max(0.0, left_bits + arriving_bps * latency_s)
         wait = (min(max(age_s, 0.0), deadline_s) + hold_s) / deadline_s
-        if ue.has_packets and ue.required_bps:  # a burst takes many rounds, and so cannot wait until it is old
+        if (
+            ue.has_packets and ue.required_bps
+        ):  # a burst takes many rounds, and so cannot wait until it is old
             wait = max(wait, min(left_bits / (ue.required_bps * deadline_s), tuning.BRINK_WAIT))
         return wait, left_bits + arriving_bps * hold_s
 
@@ -257,7 +259,7 @@ class Air:
             grant.direct = [False] * len(rbs) if grants.direct is None else grants.direct[rbs].tolist()
             grant.sinr = {direct: self._sinr.get((ue, direct), 0.0) for direct in grant.direct}
         message = self._format.write_grant(grant)
-        is_same, was_lasting = tuning.KEEP and message.bits == known.last_grant, known.lasting
+        is_same, was_lasting = message.bits == known.last_grant, known.lasting
         known.speak, known.last_grant, known.lasting = speak, message.bits, is_same
         if not is_same:
             return message

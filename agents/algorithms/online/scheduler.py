@@ -41,7 +41,6 @@ class _Flow(Applicant):
 
     rbs_held: float = 2.0  # when it holds any
     mean_rate_bps: float = 0.0
-    is_new: bool = True  # it has had no grant yet
     asked_until: int = 0  # a round
 
 
@@ -102,7 +101,7 @@ class Scheduler:
         ue_share = np.where(direct, np.maximum(won[:, UE_POWER], won[:, RELAY_POWER]), won[:, UE_POWER])
         ue_power_w[rbs] = offered[:, UE_LIMIT_W] * ue_share
         relay_power_w[rbs] = offered[:, RELAY_LIMIT_W] * won[:, RELAY_POWER] * ~direct
-        grants = self._air.expect(relay, Grants(holder, ue_power_w, relay_power_w, direct=is_direct), sinr * tuning.TOLD)
+        grants = self._air.expect(relay, Grants(holder, ue_power_w, relay_power_w, direct=is_direct), sinr)
 
         rate_bps, kept = won[:, RATE_BPS], grants.holder[rbs] != IDLE
         if relay.radio.link and grants.expected_sinr is not None:  # as blocks, which the owners did not see
@@ -164,7 +163,6 @@ class Scheduler:
         for flow, report, owed_bps, rate_bps, held in served:
             flow.wait = report.wait * max(0.0, 1 - rate_bps / max(owed_bps, 1.0))
             flow.mean_rate_bps += rate_bps / tuning.FAIR_ROUNDS
-            flow.is_new &= not held
             if held:
                 flow.rbs_held += tuning.HELD_SMOOTHING * (held - flow.rbs_held)
             # One that has won RBs without an urgent need may do so again.
@@ -178,11 +176,7 @@ class Scheduler:
             self._admission.review(everyone, relay.start_ms / relay.timing.deadline_ms)
         for ue, flow in enumerate(everyone if options.thrift else ()):
             unasked = Speak.WHEN_URGENT if flow.admitted else Speak.NEVER
-            self._air.speak[ue] = (
-                Speak.ALWAYS
-                if relay.round < flow.asked_until or (tuning.FIRST and flow.is_new and flow.admitted)
-                else unasked
-            )
+            self._air.speak[ue] = Speak.ALWAYS if relay.round < flow.asked_until else unasked
         return [ue for ue, flow in enumerate(everyone) if not flow.admitted]
 
 
