@@ -12,8 +12,8 @@ _FOR_GOOD_S = 1e9
 _PERIOD_MS, _STORMY_ROUNDS, _CALM_ROUNDS = 100, (1, 1, 2, 2, 3, 4), 3
 _MORE_CALM_ROUNDS = 12
 _IN_TIME_SHARE = 0.8
-_DISCOVERY_SHARE, _DISCOVERY_ROUNDS = 0.2, 3  # of those in time, which get more calm rounds to find their UEs
-_COSTLY = "joint"  # takes twice as long as the others, and is drawn half as often
+_DISCOVERY_SHARE, _DISCOVERY_ROUNDS = 0.1, 3  # of those in time, which get more calm rounds to find their UEs
+_COSTLY = "joint"  # takes three times as long as the others, and is drawn a third as often
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Schedule:
 def make_schedule(seed: int, algorithm: str | None = None) -> Schedule:
     dice = random.Random(seed)
     built_in, in_time = (
-        dice.choice(sorted([*BUILT_IN, *BUILT_IN.keys() - {_COSTLY}])),
+        dice.choice(sorted([*BUILT_IN, *2 * [name for name in BUILT_IN if name != _COSTLY]])),
         dice.random() < _IN_TIME_SHARE,
     )
     relay_count = dice.choice([1, 1, 2, 2, 2, 2, 3, 3] if in_time else [1, 2, 3, 3, 3, 4])
