@@ -58,6 +58,7 @@ class UeMeasurement(Measurement, type="ue_measurement", phase="measure", carrier
 class RelayMeasurement(Measurement, type="relay_measurement", phase="measure", carrier=OAM):
     enb_gain: Numbers  # (N,)
     victim_gain: Numbers  # (N,), eq. 10
+    delivered_bps: Numbers  # (F,) since the last round began, of its own flows; empty if not needed
 
 
 class Halt(Measurement, type="halt", phase="measure", carrier=OAM):

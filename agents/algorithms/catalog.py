@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 # By name: a module, and after a colon the attribute if that is not ALGORITHM.
 BUILT_IN = {name: f"agents.algorithms.{name}" for name in ("paper", "joint")}
 BUILT_IN |= {name: f"agents.algorithms.online:{name.upper()}" for name in ("online", "split", "gathered")}
+SCHEDULERS = ("round-robin", "pf", "max-weight")
+BUILT_IN |= {name: f"agents.algorithms.schedulers:{name.upper().replace('-', '_')}" for name in SCHEDULERS}
 # A plug-in may have had any other built-in's name first, and then keeps it.
 _RESERVED = ("paper", "joint")
 ENTRY_POINT_GROUP = "d2d_swarm.algorithms"
@@ -24,8 +26,15 @@ class UnknownAlgorithmError(LookupError):
     """The name is neither built in, nor installed, nor allowed."""
 
 
+def built_in_names() -> list[str]:
+    """Without the schedulers whose names plug-ins have. Those are listed where they always were."""
+    taken = _plug_ins().names.intersection(SCHEDULERS)
+    return [name for name in BUILT_IN if name not in taken]
+
+
 def algorithm_names() -> list[str]:
-    return [*BUILT_IN, *sorted(_plug_ins().names - set(BUILT_IN))]
+    built_in = built_in_names()
+    return [*built_in, *sorted(_plug_ins().names - set(built_in))]
 
 
 def allow_algorithm(name: str) -> None:

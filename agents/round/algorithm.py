@@ -38,3 +38,4 @@ class Algorithm:
     read_grant: Callable[[Ue, Message], Floats | None] = signalling.read_grant  # its powers, if it is that
     uses_x2: bool = True
     measures_direct: Callable[[Any], bool] = _never  # from its options: whether pairs measure UE-UE links
+    hears_acks: bool = False  # whether a relay counts what it has delivered: `Relay.delivered_bps`

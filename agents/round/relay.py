@@ -33,6 +33,10 @@ class Relay(Agent):
         self.ue_numbers = list(ues)
         self.enb_gain = measurement.enb_gain  # (N,)
         self.victim_gain = measurement.victim_gain  # (N,), eq. 10
+        acked_bps = measurement.delivered_bps
+        self.delivered_bps = (
+            acked_bps[self.ue_numbers] if acked_bps.size else acked_bps
+        )  # (U,), with `hears_acks`
         # Eq. 8e, and eq. 20's even share of the budget: the most to send on each RB, (N,).
         self.cap_w = self.radio.capped_power_w(self.victim_gain)
         self.power_limit_w = np.minimum(self.cap_w, self.radio.relay_power_w / self.radio.resource_blocks)

@@ -47,11 +47,12 @@ class Briefing:
             self.configurations = {name: _with_rules(c, rules) for name, c in self.configurations.items()}
         self.first_memberships = dict(_first_memberships(world))
         self._measures_direct = load_algorithm(algorithm).measures_direct(options)
+        self._hears_acks = load_algorithm(algorithm).hears_acks
         if self._measures_direct and world.cell.is_d2d.any():
             world.cell.direct_gain()  # a file that lacks these links is refused before any process starts
 
     def measurements(self, view: View) -> dict[str, Measurement]:
-        return measurements(view, self._measures_direct)
+        return measurements(view, self._measures_direct, self._hears_acks)
 
     def _configurations(
         self, world: World, options: dict[str, object], run: int
@@ -94,13 +95,18 @@ def _with_rules(given: Configuration, rules: DiscoveryRules) -> Configuration:
     return kind(**vars(given), discovery=rules)
 
 
-def measurements(view: View, with_direct: bool = False) -> dict[str, Measurement]:
+def measurements(view: View, with_direct: bool = False, with_acks: bool = False) -> dict[str, Measurement]:
     cell, now = view.cell, (view.round, view.start_ms)
     cellular = np.flatnonzero(~cell.is_d2d)
     # Every cellular flow shares these. Without one, nothing is received at the eNB.
     enb_gain = cell.downlink_gain[cellular[0]] if cellular.size else np.zeros(cell.uplink_gain.shape[1:])
     told: dict[str, Measurement] = {
-        name: RelayMeasurement(*now, enb_gain[index].copy(), cell.victim_gain(index))
+        name: RelayMeasurement(
+            *now,
+            enb_gain[index].copy(),
+            cell.victim_gain(index),
+            view.delivered_bps * (cell.relay_of == index) if with_acks else _NOTHING,
+        )
         for index, name in enumerate(cell.relays)
     }
     mean_enb_gain, direct_links = enb_gain.mean(axis=1), _direct_links(view, with_direct)

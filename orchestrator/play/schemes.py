@@ -1,20 +1,20 @@
 """The names of the schemes, and what decides for each."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 from agents.algorithms import own_code
-from agents.algorithms.catalog import algorithm_names
+from agents.algorithms.catalog import SCHEDULERS, algorithm_names, built_in_names
 from agents.round.algorithm import Algorithm
 from orchestrator.errors import InputError
 from orchestrator.input import changed, recorded_run
 from orchestrator.input.scenario.job import Job
 from orchestrator.input.scenario.load import Overrides
 from orchestrator.play.agents import Agents
-from orchestrator.play.baselines import BASELINES, is_baseline
+from orchestrator.play.baselines import BASELINES, RIVALS, is_baseline
 from orchestrator.play.briefing import Briefing
 from orchestrator.play.decider import Decider
 from orchestrator.play.functions import Function, name_of
@@ -36,9 +36,15 @@ def known_schemes(own: Iterable[str] = ()) -> list[str]:
     return [*relayed, "direct", "bound", *(f"bound-{name}" for name in relayed)]
 
 
-def free_name(function: object, own: Iterable[str] = ()) -> str:
-    """Two lambdas, or a function that is called `split`, must not pass for each other."""
+def free_name(function: object, own: Iterable[str] = (), listed: Collection[object] | None = None) -> str:
+    """Two lambdas, or a function that is called `split`, must not pass for each other.
+
+    In a study a function may have the name of one of the field's schemes, unless that is `listed` too.
+    """
     name, taken = name_of(function), known_schemes(own)
+    is_rival = name in (*SCHEDULERS, *RIVALS) and (name in built_in_names() or is_baseline(name))
+    if is_rival and listed is not None and name not in (*listed, *own):
+        return name
     name = f"own {name}" if bounded_by(name) else name
     return next(free for n in count(1) if (free := name if n == 1 else f"{name} #{n}") not in taken)
 

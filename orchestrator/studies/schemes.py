@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from agents.algorithms import own_code
-from agents.algorithms.catalog import BUILT_IN, algorithm_names
+from agents.algorithms.catalog import algorithm_names, built_in_names
 from agents.algorithms.own_code import is_reference
 from agents.round.algorithm import Algorithm
 from orchestrator.errors import InputError
@@ -35,7 +35,7 @@ def every_scheme(scenario: Scenario) -> tuple[str, ...]:
     others = [name for name in algorithm_names() if name != "paper"]
     baselines = () if scenario.in_time else ("direct", "bound", "central")
     # Ours come last in the order of their arrival, so that a script finds each row where it was.
-    later = [name for name in BUILT_IN if name not in ("paper", "joint")]
+    later = [name for name in built_in_names() if name not in ("paper", "joint")]
     return ("paper", *other_rule, *(name for name in others if name not in later), *baselines, *later)
 
 
@@ -55,11 +55,13 @@ def parse_schemes(given: Iterable[object]) -> Choice:
     """Functions, and texts like `a,b`. Only for what a command line or a Python call gives: it runs code."""
     names: list[str] = []
     own: dict[str, OwnScheme] = {}
+    given = list(given)
+    listed = [name.strip() for entry in given if isinstance(entry, str) for name in entry.split(",")]
     for entry in given:
         if isinstance(entry, str):
             names += [name.strip() for name in entry.split(",")]
         elif callable(entry):
-            names.append(name := free_name(entry, own))
+            names.append(name := free_name(entry, own, listed))
             own[name] = from_function(entry, name)
         else:
             what = "an Algorithm" if isinstance(entry, Algorithm) else shown(entry)

@@ -10,7 +10,13 @@ from typing import Any
 from pydantic import Field, PrivateAttr
 
 from agents.algorithms import own_code
-from agents.algorithms.catalog import UnknownAlgorithmError, algorithm_names, load_algorithm
+from agents.algorithms.catalog import (
+    SCHEDULERS,
+    UnknownAlgorithmError,
+    algorithm_names,
+    built_in_names,
+    load_algorithm,
+)
 from agents.radio import Radio
 from agents.radio.link import Link
 from orchestrator.errors import InputError
@@ -241,7 +247,13 @@ def section_of(algorithm: str) -> str:
     if not own_code.is_reference(algorithm):
         return f"own_{algorithm}" if algorithm in Scenario.model_fields else algorithm
     module, _ = own_code.parts(algorithm)
-    return f"own_{module}" if module in (*Scenario.model_fields, *algorithm_names()) else module
+    # The built-in schedulers have no options, so a user's pf.py keeps its section.
+    without_options = set(SCHEDULERS).intersection(built_in_names())
+    return (
+        f"own_{module}"
+        if module in {*Scenario.model_fields, *algorithm_names()} - without_options
+        else module
+    )
 
 
 def algorithm_of(section: str) -> str:

@@ -1,0 +1,1 @@
+"""`wmmse`, `fplinq` and `oracle`: central schemes quick enough to run in time. See docs/rivals.md."""
