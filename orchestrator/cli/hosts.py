@@ -188,7 +188,8 @@ def compose(
         Option(
             metavar="NAME",
             show_default="paper",
-            help="paper, joint, online, split, gathered, or a plug-in that BASE_IMAGE holds.",
+            help="paper, joint, online, split, gathered, pf, max-weight, round-robin, "
+            "or a plug-in that BASE_IMAGE holds.",
         ),
     ] = None,
     seed: options.Seed = None,
