@@ -64,13 +64,14 @@ def test_the_tutorial_runs_in_a_jupyter_kernel(installed):
     installed("pip", "install", "ipykernel", "nbclient>=0.10")
     installed("jupyter-execute", "--inplace", path)
     cells = [cell for cell in json.loads(path.read_text())["cells"] if cell["cell_type"] == "code"]
-    assert all(cell["outputs"] for cell in cells)
+    assert all(cell["execution_count"] for cell in cells)
     outputs = [output for cell in cells for output in cell["outputs"]]
     shown = [output["data"] for output in outputs if "data" in output]
     pages = ["".join(data["text/html"]) for data in shown if "text/html" in data]
     assert [("no_reuse" in page, "<img" in page) for page in pages] == [
-        (own, True) for own in (False, True, True, False, True)
+        (own, True) for own in (False, True, False, True, False)
     ]
-    assert sum("image/png" in data for data in shown) == 1
+    assert sum("image/png" in data for data in shown) == 2
     assert not [output for output in outputs if "Warning" in "".join(output.get("text", ""))]
-    assert path.with_name("floors.pdf").read_bytes().startswith(b"%PDF")
+    assert all(path.with_name(name).read_bytes().startswith(b"%PDF") for name in ("rate.pdf", "delay.pdf"))
+    assert all(name in path.with_name("table.tex").read_text() for name in ("FairReuse", "wmmse", "online"))
