@@ -137,7 +137,7 @@ def test_a_period_below_the_latency_is_said_to_change_nothing(capsys):
 
 
 def test_on_real_links_the_summaries_and_the_delays_cdf_agree_with_a_runs_own_files(tmp_path):
-    packets = {"traffic.model": "poisson", "traffic.packet_bytes": 60, "traffic.deadline_ms": 20}
+    packets = {"traffic.model": "poisson", "traffic.packet_bytes": 60, "traffic.deadline_ms": 5}
     settings = SMALL | packets | {"preset": "real", "time.duration_ms": 200, "link.log": True}
     orchestrator.run(algorithm="split", engine="inprocess", settings=settings, out=tmp_path, report=False)
     document, blocks = json.loads((tmp_path / "result.json").read_text()), read_csv(tmp_path / "blocks.csv")
@@ -151,7 +151,7 @@ def test_on_real_links_the_summaries_and_the_delays_cdf_agree_with_a_runs_own_fi
 
     times = [(row["arrived_ms"], row["delivered_ms"] or "inf") for row in read_csv(tmp_path / "packets.csv")]
     arrived_ms, delivered_ms = np.array(times, dtype=float).T
-    delays_ms = (delivered_ms - arrived_ms)[np.isfinite(delivered_ms) | (arrived_ms <= 180)]
+    delays_ms = (delivered_ms - arrived_ms)[np.isfinite(delivered_ms) | (arrived_ms <= 195)]
     assert rows[0]["delay_p95_ms"] == pytest.approx(
         np.percentile(delays_ms[delays_ms < np.inf], 95), rel=0.03
     )
