@@ -270,6 +270,19 @@ def test_a_preset_and_a_packet_trace_give_the_result_of_run(base, tmp_path):
         assert project.result()["flows"] == flows_of_run(ROOT, "--engine=inprocess", "--preset=real", *flags)
 
 
+def test_discovery_gives_the_result_of_run_for_a_scheme_without_x2_of_its_own(base, tmp_path):
+    settings = "time.duration_ms=200", "discovery.period_ms=40"
+    flags = *SMALL, "--algorithm=split", *(f"--set={setting}" for setting in settings)
+    cli("compose", *flags, "--out", tmp_path, check=True)
+    give_to_owner(tmp_path)
+    with Project(tmp_path, base) as project:
+        up = project.compose("up", "--exit-code-from", "orchestrator")
+
+        assert up.returncode == 0, up.stdout
+        assert "Discovery found 3 of 3 flows" in up.stdout
+        assert project.result()["flows"] == flows_of_run(ROOT, "--engine=inprocess", *flags)
+
+
 def test_a_compose_file_of_version_0_1_runs_its_snapshot_on_this_image(base, tmp_path):
     shutil.copy(Path(__file__).parent / "format_1/docker-compose.yml", small_project(tmp_path))
     with Project(tmp_path, base) as project:

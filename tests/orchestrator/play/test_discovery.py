@@ -275,6 +275,19 @@ def test_a_function_sees_no_link_of_a_flow_that_is_not_attached():
     assert np.array_equal(seen, 10 * np.arange(30)[:, None] >= attached_ms)
 
 
+def test_a_learner_can_serve_only_the_flows_that_are_attached():
+    env = orchestrator.parallel_env(settings=SMALL | {"time.duration_ms": 100})
+    env.reset(seed=0)
+    rates_bps = []
+    while env.agents:
+        for name in env.agents:
+            env.action_space(name).seed(len(rates_bps))
+        *_, infos = env.step({name: env.action_space(name).sample() for name in env.agents})
+        rates_bps.append(sum(info["rate_bps"] for info in infos.values()))
+    assert not any(rates_bps[:4])  # the first pool ends at 12 ms
+    assert any(rates_bps[4:])
+
+
 def test_a_run_with_discovery_can_be_scored_repeated_and_reported(tmp_path):
     settings = [f"--set={key}={value}" for key, value in SMALL.items()]
     printed = cli(
