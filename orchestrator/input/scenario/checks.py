@@ -171,23 +171,17 @@ def _check_link(scenario: Scenario, origin: Origin) -> None:
 
 
 def _check_traffic(scenario: Scenario, origin: Origin) -> None:
-    traffic, used_files = scenario.traffic, set()
+    traffic = scenario.traffic
     for name, own in (("cellular", traffic.cellular), ("d2d", traffic.d2d)):
         of_class = scenario.traffic_of(name == "d2d")
         if of_class.model == "trace" and not of_class.file:
             place = origin.at("traffic", name, "model") if own.model else origin.at("traffic", "model")
             raise InputError(f'{place} is "trace", but no file is named. Add file = "packets.csv" beside it.')
-        used_files.add(of_class.file if of_class.model == "trace" else None)
-    for key, file in {
-        "file": traffic.file,
-        "cellular.file": traffic.cellular.file,
-        "d2d.file": traffic.d2d.file,
-    }.items():
-        if file and file not in used_files:
-            raise InputError(
-                f"{origin.at('traffic', key)} names a packet trace that no flow uses. "
-                'Set model = "trace" beside it, or leave it out.'
-            )
+    if unused := scenario.unused_packet_traces():
+        raise InputError(
+            f"{origin.at(*unused[0].split('.'))} names a packet trace that no flow uses. "
+            'Set model = "trace" beside it, or leave it out.'
+        )
 
 
 def _check_discovery(scenario: Scenario, origin: Origin) -> None:

@@ -6,6 +6,7 @@ import re
 import tomllib
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cache
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, get_type_hints
 
@@ -21,7 +22,7 @@ from orchestrator.input.scenario import checks
 from orchestrator.input.scenario.model import Scenario, algorithm_of, section_of
 from orchestrator.input.scenario.places import with_comings_and_goings, with_own_places
 from orchestrator.input.scenario.record import holder_of, is_among, recorded_run, with_files_found
-from orchestrator.input.settings import Section, numerology
+from orchestrator.input.settings import LinkSettings, Section, numerology
 from orchestrator.input.tables import located, read_text
 
 Overrides: TypeAlias = Sequence[str] | Mapping[str, object]
@@ -57,8 +58,9 @@ def load_scenario(path: Path | None = None, overrides: Overrides = ()) -> Scenar
         return scenario_from({}, None, values)
     if run := recorded_run(path):
         settings = with_files_found(run.settings, path, values)
-        if "radio.subcarrier_khz" in values:
-            settings = _without_numerology(settings)
+        _take_out_numerology(settings)
+        if "preset" in values:
+            _take_out_presets(settings, and_defaults=True)
         if own_code.is_reference(run.algorithm) and algorithm_of(own := section_of(run.algorithm)) == own:
             settings = {
                 name: keys for name, keys in settings.items() if name != own
@@ -73,7 +75,10 @@ def changed(scenario: Scenario, overrides: Overrides) -> Scenario:
         # An algorithm's options are no reason to read a trace again.
         options = scenario_from(scenario.algorithms, scenario.source, overrides).algorithms
         return scenario.model_copy(update={"algorithms": options})
-    return scenario_from(scenario.given(), scenario.source, overrides)
+    settings = scenario.given()
+    if "preset" in sections:
+        _take_out_presets(settings)
+    return scenario_from(settings, scenario.source, overrides)
 
 
 def scenario_from(settings: Mapping[str, Any], source: Path | None, overrides: Overrides) -> Scenario:
@@ -93,6 +98,7 @@ def scenario_from(settings: Mapping[str, Any], source: Path | None, overrides: O
         scenario = Scenario.model_validate(fields | {"source": source and source.absolute()})
     except ValidationError as error:
         raise complaint(error, Scenario, origin) from None
+    scenario = _without_what_is_off(scenario, values)
     scenario = _with_numerology(_with_absolute_paths(scenario, origin), origin)
     checks.check_cell(scenario, origin)
     if scenario.has_own_places:
@@ -116,6 +122,27 @@ def _on_preset(settings: Mapping[str, Any], values: Mapping[str, object], origin
         if isinstance(keys := settings.setdefault(section, {}), dict) and keys.get(key) is None:
             keys[key] = value
     return settings
+
+
+def _take_out_presets(settings: dict[str, Any], and_defaults: bool = False) -> None:
+    """A result or a cell has its preset's keys and not its name. Those must give way to another, or to none.
+
+    A result also has the defaults of the keys that nobody set.
+    """
+    had_one = holder_of("link.mcs", settings)[0].get("mcs") is not None
+    for dotted, of_preset in (item for preset in PRESETS.values() for item in preset.items()):
+        section, key = holder_of(dotted, settings)
+        default = attrgetter(dotted)(Scenario())
+        if section.get(key) in [of_preset] * had_one + [default] * and_defaults:
+            section.pop(key, None)
+
+
+def _without_what_is_off(scenario: Scenario, values: Mapping[str, object]) -> Scenario:
+    """An override that switches a part off takes that part's other keys along, so that a sweep can do so."""
+    if any(key.startswith("traffic.") and key.endswith(".model") for key in values):
+        for dotted in scenario.unused_packet_traces():
+            scenario = _with_value(scenario, dotted, None)
+    return scenario
 
 
 def _algorithm_section(name: str, section: object, own: Collection[str], origin: Origin) -> dict[str, Any]:
@@ -154,17 +181,16 @@ def _with_numerology(scenario: Scenario, origin: Origin) -> Scenario:
     return scenario
 
 
-def _without_numerology(recorded: dict[str, Any]) -> dict[str, Any]:
-    """A result records every key, and those that only followed from its spacing must follow the new one."""
-    radio = recorded.get("radio")
-    spacing_khz = radio.get("subcarrier_khz") if isinstance(radio, dict) else None
-    for dotted, value in numerology(
-        spacing_khz if isinstance(spacing_khz, int) and spacing_khz else 15
-    ).items():
+def _take_out_numerology(recorded: dict[str, Any]) -> None:
+    """A result records every key. Those that only followed from its spacing must follow it anew."""
+    spacing_khz = holder_of("radio.subcarrier_khz", recorded)[0].get("subcarrier_khz")
+    implied = numerology(spacing_khz if isinstance(spacing_khz, int) and spacing_khz else 15)
+    if holder_of("link.mcs", recorded)[0].get("mcs") is None:
+        implied["link.feedback_ms"] = LinkSettings().feedback_ms
+    for dotted, value in implied.items():
         section, key = holder_of(dotted, recorded)
         if section.get(key) == value:
             del section[key]
-    return recorded
 
 
 def _with_value(section: _Section, dotted: str, value: object) -> _Section:

@@ -109,6 +109,12 @@ class Scenario(Section):
         filled._before_filling = {name: getattr(self, name) for name in sections} | self._before_filling
         return filled
 
+    def without_events(self) -> "Scenario":
+        """Neither its own nor its trace's, also after a change."""
+        still = self.model_copy(update={"events": ()})
+        still._before_filling = {name: of for name, of in self._before_filling.items() if name != "events"}
+        return still
+
     def unused_layout(self) -> set[str]:
         """The keys of [layout] that the user's own places stand for."""
         if not self.has_own_places:
@@ -148,6 +154,11 @@ class Scenario(Section):
         return self.traffic.model_copy(
             update={"deadline_ms": self.traffic.deadline_ms or self.time.deadline_ms} | own
         )
+
+    def unused_packet_traces(self) -> list[str]:
+        """The keys that name one which neither class of flow takes its packets from."""
+        used = [each.file for each in map(self.traffic_of, (False, True)) if each.model == "trace"]
+        return [key for key, path in self.files().items() if key.startswith("traffic.") and path not in used]
 
     def relay_ids(self) -> list[str]:
         return list(self.ues_by_relay())
