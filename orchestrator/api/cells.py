@@ -12,6 +12,7 @@ from orchestrator.play.result import Result
 from orchestrator.studies.notices import say
 from orchestrator.world.cell import Allocation
 from orchestrator.world.held_cell import HeldCell, as_snapshot, cell_of, held_in, job_of
+from orchestrator.world.scoring import violations
 from orchestrator.world.user_cell import UserCell, cell_from_arrays, user_cell
 from orchestrator.world.world import World
 
@@ -63,8 +64,11 @@ def score(
         checked_power_w(ue_power_w, "ue_power_w", shape),
         checked_power_w(relay_power_w, "relay_power_w", shape),
     )
-    world = World(replace(held.cell, series=None), as_snapshot(held.scenario), held.seed, held.drop)
-    return play(world, Given(Allocation(*powers_w)))
+    # The CSI error stays, since a real link chooses its MCS on the measured gains.
+    scenario = as_snapshot(held.scenario).model_copy(update={"signalling": held.scenario.signalling})
+    allocation = Allocation(*powers_w)
+    world = World(replace(held.cell, series=None), scenario, held.seed, held.drop)
+    return play(world, Given(allocation, violations(held.cell, allocation)))
 
 
 def _held(scenario: CellOrScenario, seed: int | None, drop: int | None, settings: Settings) -> HeldCell:

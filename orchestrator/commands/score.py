@@ -37,6 +37,11 @@ def score_file(job: Job, path: Path, first_rb: int) -> Result:
     if scenario.in_time and None not in by_round:
         world = World(cell, scenario, job.seed, job.drop)
         decider = Replay(world, path, by_round)
+        if cell.radio.link:
+            warnings.append(
+                f"{path} does not say what SINR its scheme expected, so each link chooses its MCS by what it "
+                "has measured. A scheme that told its links, as online or a function does, scored otherwise."
+            )
     elif len(by_round) > 1:
         raise InputError(f"{path} has {len(by_round):,} rounds. Set time.duration_ms, or keep one round.")
     else:

@@ -5,6 +5,7 @@ import random
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from numbers import Real
 from pathlib import Path
@@ -36,7 +37,8 @@ class Function(Central):
         self._generators = GlobalGenerators(world.seed, world.drop)
 
     def _call(self, view: View) -> Allocation:
-        cell = user_cell(HeldCell(view.cell, self._snapshot, self._seed, self._drop, is_arrays=True), view)
+        quiet = replace(view.cell, warnings=())  # or each run that the function starts would repeat them
+        cell = user_cell(HeldCell(quiet, self._snapshot, self._seed, self._drop, is_arrays=True), view)
         place = f"{self._place}, round {view.round}" if self._scenario.in_time else self._place
         with self._generators.in_place():
             allocation = _allocation_by(self._function, cell, place)

@@ -22,14 +22,14 @@ class Given(Decider):
 
     algorithm = "given"
 
-    def __init__(self, allocation: Allocation) -> None:
-        self._allocation = allocation
+    def __init__(self, allocation: Allocation, violations: list[str] | None = None) -> None:
+        self._allocation, self._violations = allocation, violations
 
     def begin(self, view: View) -> None:
         pass
 
     def decision(self) -> Decision:
-        return Decision(self._allocation, 0.0)
+        return Decision(self._allocation, 0.0, violations=self._violations)
 
 
 class Replay(Decider):

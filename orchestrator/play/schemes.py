@@ -11,6 +11,7 @@ from agents.algorithms.catalog import SCHEDULERS, algorithm_names, built_in_name
 from agents.round.algorithm import Algorithm
 from orchestrator.errors import InputError
 from orchestrator.input import changed, recorded_run
+from orchestrator.input.complaints import shown
 from orchestrator.input.scenario.job import Job
 from orchestrator.input.scenario.load import Overrides
 from orchestrator.play.agents import Agents
@@ -71,6 +72,11 @@ def job_for(source: Source, overrides: Overrides, scheme: Any, seed: int | None,
     if scheme is None and isinstance(source, Path) and (recorded := recorded_run(source)):
         if is_baseline(recorded.algorithm):
             name = recorded.algorithm
+        elif recorded.engine == Decider.engine:
+            raise InputError(
+                f"{source} is the result of your function {shown(recorded.algorithm)}, and holds no code. "
+                "Name the function with --algorithm file.py:function, or algorithm= in Python."
+            )
     elif callable(scheme):
         name, function = free_name(scheme), scheme
     elif isinstance(scheme, str) and scheme not in algorithm_names():

@@ -59,7 +59,8 @@ def met_below_the_floor(result: Result) -> Iterator[str]:
         yield (
             f"The mean rate of {listed(np.array(result.flow_ids)[below].tolist())} was below the floor, "
             f"which still counts as met: {ON_TIME_SHARE:.0%} of the bits whose deadline came were on time. "
-            "The mean includes any time for which a UE was away, and what waits at the end is not late."
+            "A flow may have had less to send, for its packets or because its UE was away, and what waits at "
+            "the end is not late."
         )
 
 

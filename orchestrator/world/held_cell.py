@@ -71,21 +71,20 @@ def cell_of(held: HeldCell | None, scenario: Scenario, seed: int = 0, drop: int 
 
 def as_snapshot(scenario: Scenario) -> Scenario:
     """For a run within a round: the gains as reported stand still, and get no second error."""
-    return scenario.model_copy(
+    return scenario.without_events().model_copy(
         update={
             "time": scenario.time.model_copy(update={"duration_ms": 0.0}),
             "signalling": scenario.signalling.model_copy(update={"csi_error_db": 0.0}),
             "link": scenario.link.model_copy(update={"log": False}),
             "traffic": TrafficSettings(),
             "discovery": DiscoverySettings(),
-            "events": (),
         }
     )
 
 
 def check_fits_arrays(values: dict[str, object], resource_blocks: int) -> None:
     for key, value in values.items():
-        shapes = key.partition(".")[0] in SHAPING and key != "layout.attach"
+        shapes = key == "mobility.trace" or (key.partition(".")[0] in SHAPING and key != "layout.attach")
         if shapes or (key == "radio.resource_blocks" and value != resource_blocks):
             raise InputError(f"{key} shapes a cell, and this one is made of arrays. Change those instead.")
 

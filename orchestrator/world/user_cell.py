@@ -126,9 +126,15 @@ def held_by(cell: UserCell) -> HeldCell:
         return held
     settings = {name: keys for name, keys in held.scenario.given().items() if name not in SHAPING}
     settings.get("radio", {}).pop("resource_blocks", None)
+    for key in ("trace", "trace_start_s"):  # the arrays stand for the places too
+        settings.get("mobility", {}).pop(key, None)
+    if made.step_ms:
+        settings.setdefault("time", {})["step_ms"] = made.step_ms
     same_nodes = np.shape(cell.uplink_gain)[:2] == made.uplink_gain.shape[:2] and _is_same(
         cell.is_d2d, made.is_d2d
     )
+    if same_nodes and held.scenario.events:  # with a trace's comings and goings
+        settings["events"] = [event.model_dump() for event in held.scenario.events]
     uplink_gain, downlink_gain, relay_of, is_d2d, required_bps = (getattr(cell, name) for name in _ARRAYS)
     edited = cell_from_arrays(
         uplink_gain, downlink_gain, relay_of, is_d2d, required_bps, settings, made if same_nodes else None

@@ -202,13 +202,18 @@ class World:
                 f"The run ended at {self.end_ms:g} ms, before its first allocation held, so it delivered "
                 "nothing. Let it run longer (time.duration_ms).",
             )
-        fair_ms = _FAIR_DEADLINES * self.traffic.deadline_ms.max()
+        warnings, fair_ms = [], _FAIR_DEADLINES * self.traffic.deadline_ms.max()
         if self.end_ms < fair_ms:
-            return (
+            warnings.append(
                 f"A run of {self.end_ms:g} ms flatters the floors, since few bits have had time to be late. "
-                f"Run {fair_ms:g} ms or more, which is {_FAIR_DEADLINES} deadlines.",
+                f"Run {fair_ms:g} ms or more, which is {_FAIR_DEADLINES} deadlines."
             )
-        return ()
+        if (self.traffic.has_packets & np.isnan(self.traffic.on_time_share)).any():
+            warnings.append(
+                "Some flows had no packet whose deadline fell within the run, and their floors count as "
+                "missed. A flow with required_bps = 0 has no floor to miss."
+            )
+        return tuple(warnings)
 
     def last_grants(self, hold: Hold | None) -> tuple[Cell, Allocation]:
         """That round's allocation, and the cell as it was when the allocation took hold."""

@@ -30,6 +30,7 @@ class RecordedRun:
     seed: int
     algorithm: str
     drop: int
+    engine: str | None
 
 
 def recorded_run(path: Path | None) -> RecordedRun | None:
@@ -46,7 +47,9 @@ def recorded_run(path: Path | None) -> RecordedRun | None:
             raise InputError(f'{path} has no proper "{key}". Give a result.json that run wrote, or TOML.')
     if result["format"] != 1:
         raise InputError(f'{path} has "format" {result["format"]}, and this version reads 1. Upgrade.')
-    return RecordedRun(result["settings"], result["seed"], result["algorithm"], result.get("drop", 0))
+    return RecordedRun(
+        result["settings"], result["seed"], result["algorithm"], result.get("drop", 0), result.get("engine")
+    )
 
 
 def holder_of(dotted: str, settings: dict[str, Any]) -> tuple[dict[str, Any], str]:

@@ -38,6 +38,11 @@ def arrivals_of(
         trace = read_packet_trace(path, traced, duration_ms)
         warnings += trace.warnings
         arrivals |= {flow: _Trace(*packets) for flow, packets in trace.by_flow.items()}
+    is_sized = any(each.packet_bytes != TrafficSettings().packet_bytes for each in classes)
+    if is_sized and all(each.model == "steady" for each in classes):
+        warnings.append(
+            'traffic.packet_bytes makes no packets until traffic.model is "periodic" or "poisson".'
+        )
     for index, (flow, each) in enumerate(zip(cell.flows, classes, strict=True)):
         if each.model in ("steady", "trace"):
             continue
