@@ -18,6 +18,7 @@ PF_SMOOTHING = 0.02
 _LEAST_BPS = 1.0
 _USUAL_CAP_SHARE = 0.1  # of the cap, that a relay is taken to hear of each other relay's UE
 _USUAL_PAIR_SHARE = 0.3  # of the time, that another relay is taken to serve a pair
+_UNDER_CAPS = 0.8  # beyond `online`'s guard, since these send at their caps more often
 _HEADROOM = 4.0  # a hop gets no more than this times the SINR that its flow can use
 _LEARNING_RATE, _MOST_CORRECTION = 0.15, 1e4
 
@@ -88,7 +89,7 @@ class _Record:
         """`old_share` is the part of the last round in which the grants of the one before still held."""
         self.average_bps += PF_SMOOTHING * (delivered_bps - self.average_bps)
         planned_bps = (1 - old_share) * self.planned_bps[0] + old_share * self.planned_bps[1]
-        if self.planned_bps[0]:
+        if self.planned_bps[old_share > 0.5]:  # the grant that held for most of the round
             error = (delivered_bps - planned_bps) / max(delivered_bps, planned_bps)
             corrected = self.correction * 10 ** (_LEARNING_RATE * error)
             self.correction = min(max(corrected, 1 / _MOST_CORRECTION), _MOST_CORRECTION)
@@ -133,7 +134,7 @@ def _added_bits(relay: Relay, sinr_per_w: Floats, ue: int, held: list[int]) -> F
     """One more RB thins the UE's power, and on a real link moves its block's MCS; (N,)."""
     radio, (first, second) = relay.radio, sinr_per_w[:, ue] * relay.flows.carries[ue]
     count = np.array([[max(1, len(held))], [len(held) + 1]])  # without that RB, and with it
-    ue_w = np.minimum(relay.flows.ue_cap_w[ue], radio.ue_power_w / count)
+    ue_w = np.minimum(_UNDER_CAPS * relay.flows.ue_cap_w[ue], radio.ue_power_w / count)
     before, after = np.minimum(ue_w * first, relay.power_limit_w * second)
     if radio.link:  # the MCS follows about the harmonic mean
         before, after = 1 / (before + LEAST_GAIN), 1 / (after + LEAST_GAIN)
@@ -150,8 +151,10 @@ def _added_bits(relay: Relay, sinr_per_w: Floats, ue: int, held: list[int]) -> F
 def _powers_w(relay: Relay, ues: Ints, rbs: Ints, sinr_per_w: Floats) -> Floats:
     """Of K grants, (2, K): an even share of each budget, under the caps, and no more than is of use."""
     radio = relay.radio
-    ue_w = np.minimum(relay.flows.ue_cap_w[ues, rbs], radio.ue_power_w / np.bincount(ues)[ues])
-    limit_w = np.array([ue_w, np.minimum(relay.cap_w[rbs], radio.relay_power_w / max(1, len(rbs)))])
+    ue_w = np.minimum(_UNDER_CAPS * relay.flows.ue_cap_w[ues, rbs], radio.ue_power_w / np.bincount(ues)[ues])
+    limit_w = np.array(
+        [ue_w, np.minimum(_UNDER_CAPS * relay.cap_w[rbs], radio.relay_power_w / max(1, len(rbs)))]
+    )
     usable_sinr = np.minimum((limit_w * sinr_per_w).min(axis=0), radio.max_sinr)
     power_w: Floats = np.minimum(limit_w, _HEADROOM * usable_sinr / np.maximum(sinr_per_w, LEAST_GAIN))
     return power_w

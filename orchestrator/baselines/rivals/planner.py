@@ -120,7 +120,8 @@ class Planner:
         cell, needs = outlook.cell, self._backlogs.needs(view)
         radio, flows, blocks = cell.radio, np.arange(len(cell.flows)), cell.radio.resource_blocks
         power_w, sinr = np.zeros((2, len(flows), blocks)), np.zeros((len(flows), blocks))
-        wants = needs.full_buffer | (needs.backlog_bits > 0)
+        # `oracle` sees the gains of a flow that is not attached yet, but may not serve it either.
+        wants = (needs.full_buffer | (needs.backlog_bits > 0)) & view.cell.uplink_gain.any(axis=(1, 2))
         for turn in range(self._passes * blocks):
             rb = (view.round + turn) % blocks
             power_w[..., rb], sinr[:, rb] = 0.0, 0.0

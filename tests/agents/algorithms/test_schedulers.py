@@ -83,3 +83,7 @@ def test_a_light_load_of_packets_is_on_time_and_the_caps_are_rarely_passed(name)
 def test_the_engines_agree():
     settings = SMALL | {"preset": "real", "time.duration_ms": 60}
     assert run("pf", settings, "swarm").rate_bps.tolist() == run("pf", settings).rate_bps.tolist()
+
+
+def test_rounds_may_follow_each_other_as_fast_as_their_latency_allows():
+    assert run("pf", SMALL | {"time.duration_ms": 30, "time.period_ms": 0.5}).rate_bps.all()

@@ -160,3 +160,10 @@ def test_plug_ins_keep_these_names_and_their_rows(tmp_path):
     later = ["direct", "bound", "central", "online", "split", "gathered"]
     assert list(rates) == ["paper", "paper-max-rate", "joint", *names, *later]
     assert not any(rates[name] for name in names)
+
+
+def test_oracle_spends_no_rb_on_a_flow_that_is_not_discovered_yet():
+    settings = SMALL | {"layout.relays": 1, "discovery.period_ms": 40, "discovery.probability": 0.1}
+    result = run("oracle", settings | {"time.duration_ms": 90})
+    assert 0 < np.count_nonzero(result.rate_bps) < len(result.rate_bps)
+    assert result.ue_power_w.any(axis=0).all()
