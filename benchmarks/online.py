@@ -1,6 +1,6 @@
-"""What `online`, `split` and `gathered` carry and cost. The figures of docs/online-algorithm.md.
+"""What `online` carries and costs, and what each of its parts is worth. For docs/online-algorithm.md.
 
-online.py [targets] [direct] [parts] [snapshot] [failure] [cost] [scaling]      all by default, in 20 minutes
+online.py [targets] [shannon] [parts] [choices] [snapshot] [cost] [scaling]      all by default, in 10 minutes
 """
 
 import os
@@ -12,32 +12,52 @@ import time
 import tracemalloc
 from collections.abc import Iterable
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 import orchestrator
+from agents.algorithms.online import tuning
 
 PICTURE = Path("results/online-scaling.png")
 SCHEMES = {"online": ("#0072B2", "o"), "gathered": ("#D55E00", "s"), "split": ("#009E73", "^")}
-SEEDS = range(101, 113)
+HELD_OUT = range(1001, 1013)  # no constant was chosen on these
 WALK = {"time.duration_ms": 1000, "signalling.csi_error_db": 1}
-SEVEN, CEILING, FAR = (
-    {"layout.relays": 7},
-    {"radio.max_efficiency": 5.5547},
-    {"layout.relay_distance_m": 1000},
-)
-WORLDS = {
-    "Table III": {},
-    "30 km/h": {"mobility.speed_kmh": 30},
-    "60 flows": {"layout.cellular_per_relay": 17},
-    "ceiling": CEILING,
-    "7 relays": SEVEN,
-    "7 relays, 1,000 m": SEVEN | FAR,
-    "7 relays, ceiling": SEVEN | CEILING,
+REAL, DRIVE, FAR = WALK | {"preset": "real"}, {"mobility.speed_kmh": 30}, {"layout.relay_distance_m": 1000}
+BRIEF, NO_FILLER = {"time.duration_ms": 500}, {"traffic.full_buffer": False}
+VOICE = {"layout.cellular_per_relay": 17, "traffic.model": "voice", "traffic.deadline_ms": 50}
+FILES = {"traffic.model": "poisson", "traffic.packet_bytes": 5000, "traffic.deadline_ms": 200}
+FAILURE = {
+    "layout.attach": "best",
+    "mobility.handover_db": 3,
+    "events": [
+        {"at_ms": at, "node": "relay-0", "action": what} for at, what in ((300, "stop"), (700, "start"))
+    ],
 }
-PARTS = ("forecast", "guard", "urgency", "admission", "thrift", "reuse", "power_control", "quiet_offers")
+# At least this many Mbit/s, at least this share of the floors, and at most this share of the air.
+TARGETS = {"3 km/h": (REAL, 5.5, 0.99, 0.12), "30 km/h": (REAL | DRIVE, 4.2, 0.85, 1.0)}
+WORLDS = {
+    "3 km/h": REAL,
+    "30 km/h": REAL | DRIVE,
+    "7 relays": REAL | BRIEF | {"layout.relays": 7},
+    "voice": REAL | BRIEF | VOICE | NO_FILLER,
+    "files": REAL | FILES | NO_FILLER,
+    "failure": REAL | FAILURE,
+}
+# How each part is taken out: by an option of [online], or by a constant of tuning.py.
+OPTIONS = ("forecast", "guard", "urgency", "admission", "thrift", "reuse", "power_control", "quiet_offers")
+CONSTANTS = {
+    "margins": {"SIGNAL_MARGIN": 0.0, "INTERFERENCE_MARGIN": 0.0},
+    "asking winners": {"LINGER_ROUNDS": 0},
+    "slowness": {"FAST_SINR": 0.0},
+    "liking to share": {"SHARING": 0.0},
+    "least shared SINR": {"LEAST_SHARED_SINR": 1e-30},
+    "asking the weak": {"WEAK_RBS": np.inf},
+    "home": {"HOME_NATS": 0.0},
+    "headroom": {"HEADROOM": 1e30},
+}
 AXES = {
     "relays, 1,000 m from the eNB": {count: FAR | {"layout.relays": count} for count in (3, 7, 13, 19)},
     "UEs per relay": {
@@ -56,63 +76,75 @@ def bytes_on(result: orchestrator.Result, *links: str) -> int:
     return sum(row.bytes for row in result.messages if row.link in links)
 
 
-def show(label: str, algorithm: str, settings: dict, seeds: Iterable[int] = SEEDS) -> None:
-    """One line of means over the seeds."""
-    results = [run(algorithm, seed, settings) for seed in seeds]
-    rate_bps = np.mean([result.sum_rate_bps for result in results])
-    line = (
-        f"  {label:34} {algorithm:9} {rate_bps / 1e6:6.2f} Mbit/s"
-        f"  floors {np.mean([result.floor_met.mean() for result in results]):6.1%}"
-        f"  outage {np.mean([result.cap_outage_share for result in results]):6.2%}"
-        f"  {np.mean([result.signalling_ms for result in results]):5.1f} ms"
-    )
-    if duration_s := settings.get("time.duration_ms", 0) / 1000:
-        air_bps, x2_bps = (
-            8 * np.mean([bytes_on(result, *links) for result in results]) / duration_s
-            for links in (("uplink", "downlink"), ("x2",))
+def means(algorithm: str, settings: dict, seeds: Iterable[int]) -> list[float]:
+    """Mbit/s, the shares of floors met, of cap outage and of the air for signalling, and Jain's index."""
+    rows = []
+    for result in (run(algorithm, seed, settings) for seed in seeds):
+        control_share = result.timeline and result.timeline.control_share
+        jain = result.sum_rate_bps**2 / len(result.rate_bps) / np.square(result.rate_bps).sum()
+        rows.append(
+            [
+                result.sum_rate_bps / 1e6,
+                result.floor_met.mean(),
+                result.cap_outage_share,
+                control_share or 0,
+                jain,
+            ]
         )
-        line += f"  air {air_bps / rate_bps:5.1%}  X2 {x2_bps / 1e6:5.2f} Mbit/s"
-        line += f"  least on time {min(result.on_time_share.min() for result in results):.3f}"
-    print(line)
+    return np.mean(rows, axis=0).tolist()
+
+
+def show(label: str, algorithm: str, settings: dict, seeds: Iterable[int]) -> list[float]:
+    found = means(algorithm, settings, seeds)
+    columns = "{:6.2f} Mbit/s  floors {:6.1%}  outage {:5.2%}  control {:5.1%}  Jain {:.2f}"
+    print(f"  {label:28} {algorithm:9}", columns.format(*found))
+    return found
 
 
 def targets() -> None:
-    print("Seeds 101 to 112, 1 s, 1 dB of CSI error")
-    for algorithm in SCHEMES:
-        for label, world in WORLDS.items():
-            show(label, algorithm, WALK | world)
+    print("Real links, on seeds 1001 to 1012")
+    for label, (world, least_mbps, least_floors, most_control) in TARGETS.items():
+        mbps, floors, outage, control, _ = show(label, "online", world, HELD_OUT)
+        is_met = mbps >= least_mbps and floors >= least_floors and control <= most_control and outage <= 0.01
+        print(f"    {least_mbps} Mbit/s with {least_floors:.0%} of floors:", "met" if is_met else "MISSED")
 
 
-def direct() -> None:
-    print("Direct or relayed, on the same seeds")
-    for distance_m in (40, 140):
-        for allowed in (False, True):
-            settings = WALK | {"layout.d2d_distance_m": distance_m, "online.direct": allowed}
-            show(f"{distance_m} m, direct = {allowed}", "online", settings)
+def shannon() -> None:
+    print("Shannon's links, on seeds 1001 to 1012")
+    for label, world in (("3 km/h", WALK), ("30 km/h", WALK | DRIVE)):
+        show(label, "online", world, HELD_OUT)
 
 
 def parts() -> None:
-    print("Each part switched off, on seeds 101 to 104")
-    for label in ("Table III", "7 relays, ceiling"):
-        show(label, "online", WALK | WORLDS[label], SEEDS[:4])
-        for part in PARTS:
-            show(f"{label}, no {part}", "online", WALK | WORLDS[label] | {f"online.{part}": False}, SEEDS[:4])
+    print(
+        "Each part taken out, on seeds 1 and 2: Mbit/s, floors, outage and control share in",
+        *WORLDS,
+        sep=" | ",
+    )
+    changes = [("nothing", {}, {})] + [(name, {f"online.{name}": False}, {}) for name in OPTIONS]
+    for label, settings, constants in changes + [(name, {}, each) for name, each in CONSTANTS.items()]:
+        with patch.dict(vars(tuning), constants):
+            found = [means("online", world | settings, (1, 2)) for world in WORLDS.values()]
+        print(
+            f"  {label:18}", *("{:5.2f} {:4.0%} {:5.1%} {:5.1%}".format(*each) for each in found), sep=" | "
+        )
+
+
+def choices() -> None:
+    print("The two options that are choices, on seeds 1001 to 1004")
+    for links, world in (("real", REAL), ("Shannon", WALK)):
+        for label, choice in (
+            ("", {}),
+            (", fair", {"online.objective": "fair"}),
+            (", direct", {"online.direct": True}),
+        ):
+            show(links + label, "online", world | choice, HELD_OUT[:4])
 
 
 def snapshot() -> None:
-    print("A still, exact channel, on seeds 101 to 130")
-    for algorithm in (*SCHEMES, "joint"):
-        show("Table III", algorithm, {}, range(101, 131))
-
-
-def failure() -> None:
-    print("Relay 0, the head of `gathered`, is stopped from 300 to 800 ms of 1,200; seeds 101 to 104")
-    times_ms = {"stop": 300, "start": 800}
-    events = [{"at_ms": at_ms, "node": "relay-0", "action": action} for action, at_ms in times_ms.items()]
-    living = WALK | {"time.duration_ms": 1200, "layout.attach": "best", "mobility.handover_db": 3}
+    print("A still, exact channel with Shannon's links, on seeds 101 to 130")
     for algorithm in SCHEMES:
-        show("no failure", algorithm, living, SEEDS[:4])
-        show("failure", algorithm, living | {"events": events}, SEEDS[:4])
+        show("Table III", algorithm, {}, range(101, 131))
 
 
 def cpu_ms(algorithm: str, seed: int, settings: dict) -> tuple[float, orchestrator.Result]:
@@ -172,9 +204,7 @@ def scaling() -> None:
 
 
 if __name__ == "__main__":
-    sections = {
-        section.__name__: section for section in (targets, direct, parts, snapshot, failure, cost, scaling)
-    }
+    sections = {each.__name__: each for each in (targets, shannon, parts, choices, snapshot, cost, scaling)}
     if not set(sys.argv[1:]) <= set(sections):
         sys.exit(__doc__)
     sys.stdout.reconfigure(line_buffering=True)

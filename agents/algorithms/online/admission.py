@@ -37,7 +37,7 @@ class Admission:
             self._settled_at = now + tuning.GRACE
         self._now = now
         pressure = sum(flow.wait > tuning.BRINK_WAIT for flow in admitted) / max(len(admitted), 1)
-        if pressure > tuning.LOW_PRESSURE:
+        if pressure:
             self._calm_since = now
         if now < self._settled_at:
             return

@@ -9,7 +9,6 @@ import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -67,18 +66,11 @@ def goodput_share(radio: Radio) -> float:
     return tuning.GOODPUT_SHARE if radio.link else 1.0
 
 
-def _best_block(sinr: list[float], radio: Radio) -> tuple[int, float]:
-    """How many of these RBs to use, the strongest first, and their linear SINR as one block.
-
-    On a real link one MCS serves them all. The harmonic mean then stands in for EESM, and a weak RB can cost
-    the others more than it adds.
-    """
-    if not radio.link:
-        return len(sinr), math.exp(sum(map(math.log, sinr)) / len(sinr))
-    means = [(count, count / total) for count, total in enumerate(accumulate(1 / each for each in sinr), 1)]
-    if not tuning.PRUNE:
-        return means[-1]
-    return max(means, key=lambda mean: mean[0] * math.log1p(min(mean[1], radio.max_sinr) / radio.sinr_gap))
+def _block_sinr(sinr: list[float], radio: Radio) -> float:
+    """One figure for these RBs. With one MCS for all, the weak ones count most, as they do in EESM."""
+    if radio.link:
+        return len(sinr) / sum(1 / each for each in sinr)
+    return math.exp(sum(map(math.log, sinr)) / len(sinr))
 
 
 def _is_roll_call(round_number: int, ue_number: int) -> bool:
@@ -108,6 +100,7 @@ class Reporter:
         self._known: tuple[int, int] | None = None  # the relay that knows it, and in which round
         self._grant, self._granted_bps = Grant(), 0.0
         self._power_w = self._no_power_w = np.zeros(ue.radio.resource_blocks)
+        self._speaking_wait = tuning.SPEAKING_WAIT if ue.radio.link else tuning.SHANNON_SPEAKING_WAIT
         self._neighbours_round = 0  # when they are next due
 
     def report(self, ue: Ue, uses_x2: bool) -> Message:
@@ -119,12 +112,13 @@ class Reporter:
             self._grant, self._granted_bps = Grant(_first_speak(self._options)), 0.0
         latency_s, hold_s = latency_and_hold_s(ue, uses_x2)
         wait, owed_bits = self._need(ue, latency_s, hold_s)
-        is_due, speak = _is_roll_call(ue.round, ue.number), self._grant.speak
+        full_buffer = ue.full_buffer or not ue.timing.in_time
         if not is_first:
-            if not (ue.full_buffer or owed_bits):
+            is_due, speak = _is_roll_call(ue.round, ue.number), self._grant.speak
+            if not (full_buffer or owed_bits):
                 return _NOTHING_TO_SEND if is_due else SILENCE
             # With no filler to send, a UE speaks for any packet. Else it waits as long as it can.
-            is_urgent = not ue.full_buffer or wait + 1000 * hold_s / ue.deadline_ms >= tuning.BRINK_WAIT
+            is_urgent = not full_buffer or wait + 1000 * hold_s / ue.deadline_ms >= self._speaking_wait
             if not (is_due or speak is Speak.ALWAYS or (speak is Speak.WHEN_URGENT and is_urgent)):
                 return SILENCE
 
@@ -133,7 +127,7 @@ class Reporter:
         if ue.direct_gain.size and (is_first or ue.round >= self._neighbours_round):
             neighbour_gain = ue.direct_gain.mean(axis=1).tolist()
             self._neighbours_round = ue.round + tuning.ROLL_CALL_ROUNDS
-        flow = len(links) > 1, ue.full_buffer, ue.required_bps if is_first else None
+        flow = len(links) > 1, full_buffer, ue.required_bps if is_first else None
         return self._format.write_report(
             Report(*flow, wait, owed_bits, spread, amplitude.tolist(), neighbour_gain)
         )
@@ -163,7 +157,7 @@ class Reporter:
         if (
             ue.has_packets and ue.required_bps
         ):  # a burst takes many rounds, and so cannot wait until it is old
-            wait = max(wait, min(left_bits / (ue.required_bps * deadline_s), tuning.BRINK_WAIT))
+            wait = max(wait, min(left_bits / (ue.required_bps * deadline_s), tuning.SPEAKING_WAIT))
         return wait, left_bits + arriving_bps * hold_s
 
 
@@ -180,10 +174,9 @@ class _Standing:
 
 
 class Air:
-    """The relay's side. Its arrays are of this round, and are 0 for a UE that is silent.
+    """The relay's side. What it has is of this round, and is 0 for a UE that is silent.
 
-    `relay.flows` has the gains to plan on. Its caps and `relay.cap_w` are guarded against the forecast's
-    error.
+    `relay.flows` has the gains to plan on. Its caps and `relay.cap_w` allow for the forecast's error.
     """
 
     def __init__(self, relay: Relay) -> None:
@@ -236,15 +229,12 @@ class Air:
         direct = [False] * len(sinr) if grants.direct is None else grants.direct.tolist()
         for rb, block in enumerate(zip(grants.holder.tolist(), direct, strict=True)):
             blocks.setdefault(block, []).append(rb)
-        holder, told, sinrs = grants.holder.copy(), np.zeros(len(sinr)), np.maximum(sinr, LEAST_GAIN).tolist()
-        for (ue, is_direct), rbs in blocks.items():
-            if ue == IDLE:
-                continue
-            rbs.sort(key=sinrs.__getitem__, reverse=True)
-            kept, block_sinr = _best_block([sinrs[rb] for rb in rbs], relay.radio)
-            holder[rbs[kept:]] = IDLE
-            told[rbs] = self._sinr[ue, is_direct] = sinr_of(sinr_code(block_sinr))
-        return replace(grants, holder=holder, expected_sinr=told)
+        told, sinrs = np.zeros(len(sinr)), np.maximum(sinr, LEAST_GAIN).tolist()
+        for block, rbs in blocks.items():
+            if block[0] != IDLE:
+                block_sinr = _block_sinr([sinrs[rb] for rb in rbs], relay.radio)
+                told[rbs] = self._sinr[block] = sinr_of(sinr_code(block_sinr))
+        return replace(grants, expected_sinr=told)
 
     def grant(self, relay: Relay, grants: Grants, ue: int) -> Message:
         """A grant holds for one round. One that comes twice running is made to last, and not sent again."""
@@ -302,9 +292,7 @@ class Air:
             spread[ue], guards[ue] = report.spread, self._options.guard * guard(report.spread)
         mean, own = amplitude.sum(axis=2, keepdims=True) / amplitude.shape[2], self._own_links
         guarded = np.square(amplitude + (rounding + guards * mean))
-        if (
-            not relay.timing.in_time
-        ):  # the safe end of each step, so that floors and caps hold on the true gains
+        if not relay.timing.in_time:  # the safe end of each step, so that floors and caps truly hold
             gain = guarded.copy()
             gain[:, own] = np.square(amplitude - rounding)[:, own]
             return gain, guarded

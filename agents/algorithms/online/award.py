@@ -90,13 +90,12 @@ class Sets:
         return power
 
     def _slope(self, inverse: Floats, short: Floats) -> Floats:
-        """Of a flow's worth against ln SINR on Shannon's curve, with the corner at `owed` made smooth."""
+        """Of a flow's worth against ln SINR, with the corner at `owed` made smooth."""
+        of_rate = 1 / (1 + self.curve.radio.sinr_gap * inverse)
         if self.curve.exact:  # the further short, the harder it pulls, so that floors that fit are met
             pull: Floats = tuning.FLOOR_PULL * (self.weight > 0) * np.minimum(short, _LARGEST_RATIO) ** 3
-            return self.value / (1 + self.curve.radio.sinr_gap * inverse) + pull
-        return (self.value + self.weight - self.weight / (1 + short * short)) / (
-            1 + self.curve.radio.sinr_gap * inverse
-        )
+            return self.value * of_rate + pull
+        return (self.value + self.weight - self.weight / (1 + short * short)) * of_rate
 
 
 def award(owner: Relay, offers: Offers, bidders: list[int]) -> Program[list[Outcome]]:
@@ -122,13 +121,11 @@ def award(owner: Relay, offers: Offers, bidders: list[int]) -> Program[list[Outc
         power = sets.powers() if size > 1 and owner.options.power_control else np.ones(sets.noise.shape)
         inverse = sets.heard(power) / power
         rate_bps = curve.rate_bps(inverse, sets.direct)
-        # Each further flow has a small cost, so that none joins for next to nothing.
-        worth_bps = sets.worth_bps(rate_bps).reshape(count, -1) - tuning.SHARING_COST_NATS * curve.nat_bps * (
-            size - 1
-        )
-
+        worth_bps = sets.worth_bps(rate_bps)
         if size > 1:
-            worth_bps *= (inverse.max(axis=(0, 1)) < 1 / tuning.LEAST_SINR).reshape(count, -1)
+            worth_bps *= inverse.max(axis=(0, 1)) < 1 / tuning.LEAST_SHARED_SINR
+        worth_bps = worth_bps.reshape(count, -1)
+
         top = worth_bps.argmax(axis=1) + rbs * worth_bps.shape[1]
         better = worth_bps.take(top) > best_bps
         if not len(chosen := top[better]):
@@ -171,9 +168,8 @@ def _every_two(count: int, bidders: int, each: int) -> Ints:
 def _grown(places: Ints, worth: Floats, width: int, each: int) -> Ints:
     """Each RB's best sets, with each offer of a relay that is not in them yet."""
     count, sets = worth.shape
-    kept = (
-        np.argsort(-worth, axis=1, kind="stable")[:, : tuning.BEAM] + np.arange(count)[:, None] * sets
-    ).ravel()
+    best = np.argsort(-worth, axis=1, kind="stable")[:, : tuning.BEAM]
+    kept = (best + np.arange(count)[:, None] * sets).ravel()
     absent = (places[:, kept, None] % width // each != np.arange(width) // each).all(axis=0)
     parent, offer = np.nonzero(absent)
     parent = kept[parent]

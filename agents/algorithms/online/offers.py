@@ -54,7 +54,7 @@ class Curve:
         """It is `exact` in a snapshot."""
         self.radio, self.exact = radio, exact
         self.nat_bps = float(radio.bps_per_nat)
-        self.least_inverse = 1 / (radio.max_sinr * (1.0 if exact else tuning.CEILING))
+        self.least_inverse = 1 / (radio.max_sinr * (1.0 if exact else tuning.CEILING_SHARE))
 
     def weakest(self, inverse: Floats) -> Floats:
         """1 / the SINR of a relayed flow, which is the least of its hops' and the ceiling.

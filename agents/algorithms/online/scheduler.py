@@ -4,7 +4,7 @@
 reported in this round. L relays, N RBs.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -39,7 +39,6 @@ from agents.radio import Floats, Ints
 class _Flow(Applicant):
     """What a relay remembers of one flow."""
 
-    rbs_held: float = 2.0  # when it holds any
     mean_rate_bps: float = 0.0
     asked_until: int = 0  # a round
 
@@ -50,7 +49,9 @@ class Scheduler:
         self.curve, self._air = Curve(relay.radio, not timing.in_time), air_of(relay)
         self._hold_s = latency_and_hold_s(relay, uses_x2)[1]
         self._admission = Admission(1000 * self._hold_s / timing.deadline_ms, rbs)
-        self._rbs_held = max(rbs, 1.0)
+        # Nobody knows beforehand how many RBs a budget must cover. The final guard lowers what passes it.
+        self._ue_share_w = relay.radio.ue_power_w * max(tuning.UE_BUDGET_SHARE, 1 / max(rbs, 1.0))
+        self._relay_share_w = relay.radio.relay_power_w / max(rbs, 1.0)
         self._by_number: dict[int, _Flow] = {}  # of all its UEs, in their order
         self._flows: list[_Flow] = []  # of those that have reported
         self._owed_bps = np.zeros(0)  # (U,)
@@ -74,9 +75,7 @@ class Scheduler:
         value = np.ones(len(flows))
         if options.objective == "fair" and relay.timing.in_time:  # the slope of the sum of log rates
             least_bps = tuning.LEAST_FAIR_NATS * self.curve.nat_bps
-            value = (
-                tuning.MOST_VALUE * least_bps / np.maximum([flow.mean_rate_bps for flow in flows], least_bps)
-            )
+            value *= tuning.MOST_VALUE / np.maximum([flow.mean_rate_bps / least_bps for flow in flows], 1.0)
         # A flow that could fill any number of RBs is offered for all. Any other has just its claims.
         fills = [report.full_buffer for report in reports.values()] | (owed_bps > rate_bps.sum(axis=1))
         prospects.rows[..., VALUE] = (value * fills)[prospects.flow_of, None]
@@ -93,46 +92,31 @@ class Scheduler:
         flows, direct, offered = prospects.flow_of[ways], prospects.direct[ways], prospects.rows[ways, rbs]
         holder, is_direct = np.full(count, IDLE), np.zeros(count, dtype=np.bool_)
         ue_power_w, relay_power_w, sinr = np.zeros((3, count))
-        holder[rbs], is_direct[rbs], sinr[rbs] = (
-            np.array(list(self._air.reports))[flows],
-            direct,
-            won[:, SINR],
-        )
+        holder[rbs], is_direct[rbs] = np.array(list(self._air.reports))[flows], direct
+        sinr[rbs] = won[:, SINR]
         ue_share = np.where(direct, np.maximum(won[:, UE_POWER], won[:, RELAY_POWER]), won[:, UE_POWER])
         ue_power_w[rbs] = offered[:, UE_LIMIT_W] * ue_share
         relay_power_w[rbs] = offered[:, RELAY_LIMIT_W] * won[:, RELAY_POWER] * ~direct
-        grants = self._air.expect(relay, Grants(holder, ue_power_w, relay_power_w, direct=is_direct), sinr)
-
-        rate_bps, kept = won[:, RATE_BPS], grants.holder[rbs] != IDLE
-        if relay.radio.link and grants.expected_sinr is not None:  # as blocks, which the owners did not see
-            rate_bps = relay.radio.rate_bps(grants.expected_sinr[rbs]) * (1 + direct) * kept
-        rates_bps, rbs_held = (
-            np.bincount(flows, each, len(self._flows)).tolist() for each in (rate_bps, kept)
-        )
-        self._rbs_held += tuning.HELD_SMOOTHING * (max(1, len(rbs) - int(direct.sum())) - self._rbs_held)
+        rates_bps = np.bincount(flows, won[:, RATE_BPS], len(self._flows)).tolist()
         relay.believe(sum(rates_bps))
-        return replace(grants, unadmitted=self._review(relay, rates_bps, rbs_held))
+        unadmitted = self._review(relay, rates_bps)
+        grants = Grants(holder, ue_power_w, relay_power_w, direct=is_direct, unadmitted=unadmitted)
+        return self._air.expect(relay, grants, sinr)
 
     def no_grants(self, relay: Relay) -> Grants:
         """In place of `conclude`, if nothing was prepared."""
         nothing = np.zeros(relay.radio.resource_blocks)
-        return Grants(np.full(len(nothing), IDLE), nothing, nothing, unadmitted=self._review(relay, [], []))
+        return Grants(np.full(len(nothing), IDLE), nothing, nothing, unadmitted=self._review(relay, []))
 
     def _ways(self, relay: Relay) -> tuple[Ints, Floats]:
-        """Labels and rows. Nobody knows yet how many RBs a budget must cover, so it is shared as of late."""
-        count, own, flows, ues, air = (
-            relay.relay_count,
-            relay.index,
-            relay.flows,
-            list(self._air.reports),
-            self._air,
-        )
+        """Their labels, and their rows as in an offer."""
+        count, own, flows, air = relay.relay_count, relay.index, relay.flows, self._air
+        ues = np.array(list(air.reports))
         numbers, is_d2d = np.array(relay.ue_numbers)[ues], flows.is_d2d[ues]
-        ue_share_w = np.array([[relay.radio.ue_power_w / flow.rbs_held] for flow in self._flows])
         neighbours = max(map(len, air.neighbour_gain.values()), default=0)
         rows = np.zeros((len(ues), relay.radio.resource_blocks, GAINS + 2 * count + neighbours))
-        rows[..., UE_LIMIT_W] = np.minimum(flows.ue_cap_w[ues], ue_share_w) * flows.carries[ues]
-        rows[..., RELAY_LIMIT_W] = np.minimum(relay.cap_w, relay.radio.relay_power_w / self._rbs_held)
+        rows[..., UE_LIMIT_W] = np.minimum(flows.ue_cap_w[ues], self._ue_share_w) * flows.carries[ues]
+        rows[..., RELAY_LIMIT_W] = np.minimum(relay.cap_w, self._relay_share_w)
         rows[..., ENB_GAIN] = relay.enb_gain
         rows[..., GAINS : GAINS + count] = flows.uplink_gain[ues].swapaxes(1, 2)
         rows[..., GAINS + count : GAINS + 2 * count] = flows.downlink_gain[ues].swapaxes(1, 2)
@@ -143,32 +127,22 @@ class Scheduler:
         for pair in pairs.tolist():
             rows[pair, :, GAINS + 2 * count :] = air.neighbour_gain[int(numbers[pair])]
         direct_rows = rows[pairs]
-        direct_rows[..., UE_LIMIT_W] = np.minimum(flows.direct_cap_w[ues], ue_share_w)[pairs]
+        direct_rows[..., UE_LIMIT_W] = np.minimum(flows.direct_cap_w[ues], self._ue_share_w)[pairs]
         direct_rows[..., GAINS + own] = direct_rows[..., GAINS + count + own] = air.direct_gain[ues][pairs]
         return np.concatenate([labels, KINDS * numbers[pairs] + DIRECT]), np.concatenate([rows, direct_rows])
 
-    def _review(self, relay: Relay, rates_bps: list[float], rbs_held: list[float]) -> list[int]:
+    def _review(self, relay: Relay, rates_bps: list[float]) -> list[int]:
         """Note what each flow got, admit, and say who is to report. Returns the UEs that are given up."""
         options, everyone = relay.options, list(self._by_number.values())
         for flow in everyone:
             flow.wait, flow.mean_rate_bps = 0.0, flow.mean_rate_bps * (1 - 1 / tuning.FAIR_ROUNDS)
-        served = zip(
-            self._flows,
-            self._air.reports.values(),
-            self._owed_bps.tolist(),
-            rates_bps,
-            rbs_held,
-            strict=False,
-        )
-        for flow, report, owed_bps, rate_bps, held in served:
+        reports, owed = self._air.reports.values(), self._owed_bps.tolist()
+        for flow, report, owed_bps, rate_bps in zip(self._flows, reports, owed, rates_bps, strict=False):
             flow.wait = report.wait * max(0.0, 1 - rate_bps / max(owed_bps, 1.0))
             flow.mean_rate_bps += rate_bps / tuning.FAIR_ROUNDS
-            if held:
-                flow.rbs_held += tuning.HELD_SMOOTHING * (held - flow.rbs_held)
-            # One that has won RBs without an urgent need may do so again.
-            if rate_bps > tuning.SURPLUS * owed_bps * flow.admitted * report.full_buffer and (
-                report.full_buffer or not flow.admitted
-            ):
+            # One that has won more than it was owed may do so again, and a weak one needs every round.
+            won = rate_bps > owed_bps and report.full_buffer if flow.admitted else rate_bps > 0
+            if won or (flow.admitted and flow.cost > tuning.WEAK_RBS):
                 flow.asked_until = relay.round + tuning.LINGER_ROUNDS
         if options.admission and not relay.timing.in_time:
             return [ue for ue, flow in enumerate(everyone) if flow.wait > tuning.MISSED_SHARE]

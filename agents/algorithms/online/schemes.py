@@ -9,7 +9,6 @@ from agents.algorithms.online.air import brief_algorithm
 from agents.algorithms.online.award import award
 from agents.algorithms.online.claims import Claims, Needs
 from agents.algorithms.online.offers import (
-    NOBODY,
     Curve,
     Offers,
     Outcome,
@@ -61,8 +60,8 @@ def online(relay: Relay) -> Program[Grants]:
 
     bids = dict.fromkeys(team, _NO_BID)
     if prepared := scheduler.prepare(relay):
-        claims = _claims(relay, *prepared, scheduler.curve, alone=len(team) == 1)
-        claims.add(every_rb, home=deal[relay.index])
+        claims = Claims(*prepared, scheduler.curve, home=deal[relay.index] if len(team) > 1 else None)
+        claims.add(every_rb)
         ways, offers = claims.offers(options.quiet_offers, options.direct)
         for owner, rbs in deal.items():
             if every_rb[rbs]:
@@ -109,7 +108,7 @@ def split(relay: Relay) -> Program[Grants]:
     relay.begin_iteration()
     if not (prepared := scheduler.prepare(relay)):
         return scheduler.no_grants(relay)
-    outcomes = yield from _settle(relay, {relay.index: prepared}, _share_of_rbs(relay), tuning.SPLIT_PASSES)
+    outcomes = yield from _settle(relay, {relay.index: prepared}, _share_of_rbs(relay), passes=1)
     return scheduler.conclude(relay, prepared[0], outcomes[relay.index])
 
 
@@ -171,19 +170,17 @@ def _settle(
     Returns each relay's outcome on all N RBs, of which only `rbs` are used. Its winners are ways. In time it
     is the last pass's, and in a snapshot that of the pass which misses the fewest floors.
     """
-    count, options, curve = (
-        relay.radio.resource_blocks,
-        relay.options,
-        Curve(relay.radio, not relay.timing.in_time),
-    )
-    bidders = [_claims(relay, *prepared, curve, alone=len(flows) == 1) for prepared in flows.values()]
+    count, options, alone = relay.radio.resource_blocks, relay.options, len(flows) == 1
+    curve = Curve(relay.radio, not relay.timing.in_time)
+    bidders = [
+        Claims(*prepared, curve, home=None if alone else slice(place, None, len(flows)))
+        for place, prepared in enumerate(flows.values())
+    ]
     best, least_missed = [no_outcome(count) for _ in bidders], np.inf
     for _ in range(passes if rbs else 0):
         for claims in bidders:
-            claims.add(rbs, crowd=np.sum([other.way != NOBODY for other in bidders], axis=0))
-        lists = [
-            claims.offers(len(bidders) > 1 and options.quiet_offers, options.direct) for claims in bidders
-        ]
+            claims.add(rbs)
+        lists = [claims.offers(not alone and options.quiet_offers, options.direct) for claims in bidders]
         bids = [(rbs, Offers(offers.labels[rbs], offers.rows[rbs])) for _, offers in lists]
         awarded = yield from award(relay, side_by_side(bids, rbs), list(flows))
         outcomes, missed = [no_outcome(count) for _ in bidders], 0
@@ -196,11 +193,6 @@ def _settle(
             break
         yield None
     return dict(zip(flows, best, strict=True))
-
-
-def _claims(relay: Relay, prospects: Prospects, needs: Needs, curve: Curve, alone: bool) -> Claims:
-    dither = relay.random.random((len(needs.wait), relay.radio.resource_blocks))
-    return Claims(prospects, needs, curve, dither, alone)
 
 
 ONLINE = brief_algorithm(online, tuning.OnlineOptions, messages=(Bid, Award))
