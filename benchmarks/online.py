@@ -28,7 +28,7 @@ WALK = {"time.duration_ms": 1000, "signalling.csi_error_db": 1}
 REAL, DRIVE, FAR = WALK | {"preset": "real"}, {"mobility.speed_kmh": 30}, {"layout.relay_distance_m": 1000}
 BRIEF, NO_FILLER = {"time.duration_ms": 500}, {"traffic.full_buffer": False}
 VOICE = {"layout.cellular_per_relay": 17, "traffic.model": "voice", "traffic.deadline_ms": 50}
-FILES = {"traffic.model": "poisson", "traffic.packet_bytes": 5000, "traffic.deadline_ms": 200}
+FILES = {"traffic.model": "poisson", "traffic.packet_bytes": 2500}
 FAILURE = {
     "layout.attach": "best",
     "mobility.handover_db": 3,
@@ -39,8 +39,8 @@ FAILURE = {
 # At least this many Mbit/s, at least this share of the floors, and at most this share of the air.
 TARGETS = {"3 km/h": (REAL, 5.5, 0.99, 0.12), "30 km/h": (REAL | DRIVE, 4.2, 0.85, 1.0)}
 WORLDS = {
-    "3 km/h": REAL,
-    "30 km/h": REAL | DRIVE,
+    "3 km/h": REAL | BRIEF,
+    "30 km/h": REAL | BRIEF | DRIVE,
     "7 relays": REAL | BRIEF | {"layout.relays": 7},
     "voice": REAL | BRIEF | VOICE | NO_FILLER,
     "files": REAL | FILES | NO_FILLER,
@@ -116,29 +116,23 @@ def shannon() -> None:
 
 
 def parts() -> None:
-    print(
-        "Each part taken out, on seeds 1 and 2: Mbit/s, floors, outage and control share in",
-        *WORLDS,
-        sep=" | ",
-    )
+    print("Each part taken out, on seed 2, and in the first two worlds also on seed 1.")
+    print("  Mbit/s, floors, outage and control share in", *WORLDS, sep=" | ")
     changes = [("nothing", {}, {})] + [(name, {f"online.{name}": False}, {}) for name in OPTIONS]
     for label, settings, constants in changes + [(name, {}, each) for name, each in CONSTANTS.items()]:
-        with patch.dict(vars(tuning), constants):
-            found = [means("online", world | settings, (1, 2)) for world in WORLDS.values()]
-        print(
-            f"  {label:18}", *("{:5.2f} {:4.0%} {:5.1%} {:5.1%}".format(*each) for each in found), sep=" | "
-        )
+        cells = []
+        for name, world in WORLDS.items():
+            seeds = (1, 2) if name in TARGETS else (2,)
+            with patch.dict(vars(tuning), constants):
+                found = means("online", world | settings, seeds)
+            cells.append("{:5.2f} {:4.0%} {:5.1%} {:5.1%}".format(*found))
+        print(f"  {label:18}", *cells, sep=" | ")
 
 
 def choices() -> None:
-    print("The two options that are choices, on seeds 1001 to 1004")
-    for links, world in (("real", REAL), ("Shannon", WALK)):
-        for label, choice in (
-            ("", {}),
-            (", fair", {"online.objective": "fair"}),
-            (", direct", {"online.direct": True}),
-        ):
-            show(links + label, "online", world | choice, HELD_OUT[:4])
+    print("The two options that are choices, on real links and seeds 1001 to 1003")
+    for choice in ({}, {"online.objective": "fair"}, {"online.direct": True}):
+        show(", ".join(choice), "online", REAL | choice, HELD_OUT[:3])
 
 
 def snapshot() -> None:

@@ -154,9 +154,8 @@ class Reporter:
         age_s = latency_s + ue.oldest_age_ms / 1000 * left_bits / backlog_bits if backlog_bits else 0.0
         left_bits = max(0.0, left_bits + arriving_bps * latency_s)
         wait = (min(max(age_s, 0.0), deadline_s) + hold_s) / deadline_s
-        if (
-            ue.has_packets and ue.required_bps
-        ):  # a burst takes many rounds, and so cannot wait until it is old
+        # Against others' filler a burst takes many rounds, so it cannot wait until it is old.
+        if ue.has_packets and ue.full_buffer and ue.required_bps:
             wait = max(wait, min(left_bits / (ue.required_bps * deadline_s), tuning.SPEAKING_WAIT))
         return wait, left_bits + arriving_bps * hold_s
 

@@ -39,6 +39,7 @@ from agents.radio import Floats, Ints
 class _Flow(Applicant):
     """What a relay remembers of one flow."""
 
+    filler_bps: float = 0.0  # what an RB would carry for it, by its last report; 0 if it could not fill one
     mean_rate_bps: float = 0.0
     asked_until: int = 0  # a round
 
@@ -81,8 +82,10 @@ class Scheduler:
         prospects.rows[..., VALUE] = (value * fills)[prospects.flow_of, None]
         # An RB that it could share is cheaper.
         rb_rate_bps = (rate_bps + tuning.SHARING * prospects.shared_rate_bps[: len(flows)]).mean(axis=1)
-        for flow, cost in zip(flows, (floor_bps / (rb_rate_bps + 1)).tolist(), strict=True):
-            flow.cost = cost
+        for flow, floor, rb_bps, it_fills in zip(
+            flows, floor_bps.tolist(), rb_rate_bps.tolist(), fills, strict=True
+        ):
+            flow.cost, flow.filler_bps = floor / (rb_bps + 1), rb_bps if it_fills else 0.0
         return prospects, Needs(owed_bps, np.array(wait) * options.urgency, floor_bps, value * ~fills)
 
     def conclude(self, relay: Relay, prospects: Prospects, outcome: Outcome) -> Grants:
@@ -144,6 +147,9 @@ class Scheduler:
             won = rate_bps > owed_bps and report.full_buffer if flow.admitted else rate_bps > 0
             if won or (flow.admitted and flow.cost > tuning.WEAK_RBS):
                 flow.asked_until = relay.round + tuning.LINGER_ROUNDS
+        if options.objective == "fair" and everyone:  # a flow's turn may come while it is silent
+            next_up = max(everyone, key=lambda flow: flow.filler_bps / (flow.mean_rate_bps + 1))
+            next_up.asked_until = relay.round + tuning.LINGER_ROUNDS
         if options.admission and not relay.timing.in_time:
             return [ue for ue, flow in enumerate(everyone) if flow.wait > tuning.MISSED_SHARE]
         if options.admission and options.urgency:

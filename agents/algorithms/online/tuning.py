@@ -32,7 +32,7 @@ class OnlineOptions(LocalOptions):
 
 # 1. Forecast
 HISTORY_ROUNDS = 8  # of measurements that a forecast is fitted to
-GUARD, GUARD_PER_SPREAD = 1.6, 2.1  # a cap allows for this many spreads: GUARD + GUARD_PER_SPREAD · spread
+GUARD, GUARD_PER_SPREAD = 1.8, 1.8  # a cap allows for this many spreads: GUARD + GUARD_PER_SPREAD · spread
 SIGNAL_MARGIN = 4.0  # on a real link, a signal of this many spreads is planned at half its power
 INTERFERENCE_MARGIN = 1.5  # variances of the forecast that are added to an interfering gain
 

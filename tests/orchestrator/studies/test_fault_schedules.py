@@ -3,6 +3,7 @@ from collections import Counter
 
 import pytest
 
+from agents.algorithms.online.formats import Format
 from agents.node import roles
 from agents.node.membership import RelayMembers, UeMembers
 from agents.node.node import Node
@@ -78,6 +79,12 @@ def test_it_catches_relays_that_never_look_for_each_other_again(monkeypatch):
 def test_it_catches_a_ue_that_never_attaches(monkeypatch):
     monkeypatch.setattr(UeMembers, "_attach", lambda *_: iter(()))
     assert is_caught("no relay answers")
+
+
+def test_it_catches_a_ue_that_keeps_a_grant_which_has_lapsed(monkeypatch):
+    read = Format.read_grant
+    monkeypatch.setattr(Format, "read_grant", lambda *given: dataclasses.replace(read(*given), lasting=True))
+    assert any("differ on its grant" in promise for seed in range(300) for promise in check(seed, "split")[1])
 
 
 def test_it_catches_a_node_that_takes_an_earlier_rounds_message(monkeypatch):

@@ -1,33 +1,54 @@
 """An owner's view of an RB, against the world's own scoring and against a search of a grid."""
 
 import itertools
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from agents.algorithms.online.award import award
-from agents.algorithms.online.offers import CELLULAR, GAINS, KINDS, NOBODY, RATE_BPS, Offers, pack, unpack
+from agents.algorithms.online.offers import (
+    CELLULAR,
+    GAINS,
+    KINDS,
+    NOBODY,
+    OWED_BPS,
+    RATE_BPS,
+    SINR,
+    UE_POWER,
+    WEIGHT,
+    Offers,
+    pack,
+    unpack,
+)
 from agents.algorithms.online.tuning import OnlineOptions
+from orchestrator.input import load_scenario
+from orchestrator.world.build import build_cell
 from tests.helpers import scenario_with, simulated
 
 RADIO = scenario_with().radio.in_watts()
+REAL = load_scenario(None, {"preset": "real"})
+REAL_RADIO = build_cell(REAL, 0).radio
 LIMIT_W = 0.01
 
 
-def awarded(uplink_db, weight=(0, 0), owed_bps=(0, 0), enb_db=-80):
-    """One RB, and one cellular flow of each of two relays."""
-    rows = np.zeros((1, 2, GAINS + 4))
-    enb_gain = 10 ** (enb_db / 10)
-    for flow in range(2):
-        rows[0, flow, :GAINS] = 1, weight[flow], owed_bps[flow], LIMIT_W, LIMIT_W, enb_gain
-        rows[0, flow, GAINS : GAINS + 2] = 10 ** (np.array(uplink_db[flow]) / 10)
-        rows[0, flow, GAINS + 2 + flow] = enb_gain
-    timing = SimpleNamespace(in_time=False)
-    owner = SimpleNamespace(radio=RADIO, relay_count=2, options=OnlineOptions(), timing=timing)
+def awarded(uplink_db, weight=0, owed_bps=0, enb_db=-80, radio=RADIO, in_time=False):
+    """One RB, and one cellular flow of each relay."""
+    count, enb_gain = len(uplink_db), 10 ** (enb_db / 10)
+    rows = np.zeros((1, count, GAINS + 2 * count))
+    rows[0, :, :GAINS] = 1, 0, 0, LIMIT_W, LIMIT_W, enb_gain
+    rows[0, :, WEIGHT], rows[0, :, OWED_BPS] = weight, owed_bps
+    rows[0, :, GAINS:] = np.hstack([10 ** (np.array(uplink_db) / 10), enb_gain * np.eye(count)])
+    timing = SimpleNamespace(in_time=in_time)
+    owner = SimpleNamespace(radio=radio, relay_count=count, options=OnlineOptions(), timing=timing)
     with pytest.raises(StopIteration) as done:
-        next(award(owner, Offers(np.array([[CELLULAR, KINDS + CELLULAR]]), rows), [0, 1]))
+        next(award(owner, Offers(KINDS * np.arange(count)[None] + CELLULAR, rows), list(range(count))))
     return done.value.value
+
+
+def column(outcomes, which):
+    return [outcome.rows[0, which] for outcome in outcomes]
 
 
 def best_on_a_grid_bps(uplink_db, enb_db=-80):
@@ -54,6 +75,34 @@ def test_a_weak_flow_wins_only_with_a_claim():
     uplink_db = [[-70, -70], [-100, -100]]
     assert [outcome.winners[0] for outcome in awarded(uplink_db)] == [0, NOBODY]
     assert awarded(uplink_db, (0, 30), (0, 256e3))[1].rows[0, RATE_BPS] >= 256e3
+
+
+def test_three_flows_that_hardly_hear_each_other_share_one_rb():
+    outcomes = awarded(-130 + 50 * np.eye(3), in_time=True)
+    assert [outcome.winners[0] for outcome in outcomes] == [0, 0, 0]
+
+
+def test_a_loud_flow_is_turned_down_so_that_another_fits_beside_it():
+    """At their limits they would have 60 and 0 dB. Their product is fixed, and the top rate needs 22."""
+    outcomes = awarded([[-50, -80], [-125, -80]], radio=replace(REAL_RADIO, enb_leak=0), in_time=True)
+    assert min(column(outcomes, SINR)) > 100
+
+
+def test_cellular_flows_hear_each_other_through_the_enbs_isolation():
+    apart = [[-70, -150], [-150, -70]]
+    assert column(awarded(apart, radio=REAL_RADIO), SINR) == pytest.approx([100, 100], rel=0.05)
+    assert min(column(awarded(apart, radio=replace(REAL_RADIO, enb_leak=0)), SINR)) > 1000
+
+
+def test_no_flow_joins_an_rb_with_an_sinr_that_would_spoil_its_block():
+    """The second flow could have -4 dB at no cost to the first."""
+    outcomes = awarded([[-70, -200], [-200, -135.5]], in_time=True)
+    assert [outcome.winners[0] for outcome in outcomes] == [0, NOBODY]
+
+
+def test_a_hop_is_not_left_far_above_the_other():
+    """The uplink has 30 dB to spare."""
+    assert column(awarded([[-50]], in_time=True), UE_POWER) == pytest.approx([0.02], rel=0.01)
 
 
 @pytest.mark.parametrize("direct", [False, True])

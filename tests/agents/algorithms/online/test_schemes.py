@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import orchestrator
+from agents.algorithms.online import tuning
 from orchestrator.input import load_scenario
 from orchestrator.play.inprocess import Faults, Partition
 from orchestrator.play.loop import simulate
@@ -22,6 +23,7 @@ every_scheme = pytest.mark.parametrize("algorithm", ["online", "split", "gathere
 
 SMALL = {"layout.cellular_per_relay": 2, "layout.d2d_per_relay": 1}
 WALK = {"time.duration_ms": 300, "signalling.csi_error_db": 1}
+SHORT = SMALL | WALK | {"time.duration_ms": 130, "layout.d2d_distance_m": 110}
 
 
 def run(algorithm, settings, faults=None, seed=2):
@@ -43,6 +45,55 @@ def test_a_walking_cell_keeps_its_floors_and_caps_on_little_signalling():
     assert (split.ue_power_w > 0).sum(axis=0).max() == 1
 
 
+def test_on_real_links_it_beats_split_with_every_floor_on_little_air():
+    real = {"preset": "real", "time.duration_ms": 400}
+    online, split = run("online", real, seed=101), run("split", real, seed=101)
+    assert online.floor_met.all()
+    assert online.cap_outage_share < 0.01
+    assert online.timeline.control_share < 0.08
+    assert online.sum_rate_bps > max(5.5e6, 1.2 * split.sum_rate_bps)
+
+
+def test_the_margin_keeps_a_fast_cells_blocks_from_being_lost(monkeypatch):
+    fast = {"preset": "real", "time.duration_ms": 200, "mobility.speed_kmh": 30}
+    assert run("online", fast).timeline.bler < 0.12
+    monkeypatch.setattr(tuning, "SIGNAL_MARGIN", 0.0)
+    assert run("online", fast).timeline.bler > 0.15
+
+
+def test_the_guard_keeps_the_caps():
+    short = SMALL | WALK | {"time.duration_ms": 150}
+    assert (
+        run("online", short).cap_outage_share
+        < 0.015
+        < 0.05
+        < run("online", short | {"online.guard": False}).cap_outage_share
+    )
+
+
+@pytest.mark.parametrize(("algorithm", "floor_bps"), [("online", 0), ("split", 128e3)])
+def test_fair_gives_flows_on_steady_links_equal_time(algorithm, floor_bps):
+    """That is what maximises the sum of log rates."""
+    cell = made_cell([0, 0], [[-105.0], [-125.0]], -80.0, 2, floor_bps)
+    time = {"duration_ms": 1000}
+    greedy, fair = (
+        simulate(cell, scenario_with(time=time, **{algorithm: {"objective": objective}}), algorithm).rate_bps
+        for objective in ("sum-rate", "fair")
+    )
+    alone = cell.radio.rate_bps(
+        10 ** (np.array([-105, -125]) / 10) * cell.radio.ue_power_w / 2 / cell.radio.noise_w
+    )
+    assert fair == pytest.approx(alone, rel=0.08)
+    assert greedy[1] < 0.3 * alone[1]
+
+
+def test_a_flow_whose_floor_takes_most_rbs_is_asked_in_every_round():
+    """It needs 3.3 of 4 RBs, so it could not catch up on rounds that it had sat out."""
+    cell = made_cell([0, 0], -80.0, -80.0, 4, [0, 15e5], max_efficiency=5)
+    result = simulate(cell, scenario_with(time={"duration_ms": 300}), "online")
+    assert (result.floor_met.all(), result.agents[-1].sent) == (True, 30)
+
+
 def test_reports_shrink_with_fewer_bits_and_with_thrift():
     short = SMALL | WALK | {"time.duration_ms": 80}
     sizes = [
@@ -60,20 +111,33 @@ def test_near_pairs_gain_from_direct_links():
 
 
 @every_scheme
-def test_the_engines_agree_under_loss_and_a_replay_finds_no_fault(algorithm, tmp_path):
-    short = SMALL | WALK | {"time.duration_ms": 130, "layout.d2d_distance_m": 110}
-    series = orchestrator.drop(out=tmp_path / "cell", seed=5, settings=short)
+def test_the_engines_agree_under_loss(algorithm, tmp_path):
+    packets = {"preset": "real", "traffic.cellular.model": "voice", "traffic.cellular.full_buffer": False}
     for engine, loss in (("inprocess", 0), ("swarm", 0.2)):
-        given = {f"{algorithm}.direct": True, "network.loss": loss}
+        given = SHORT | packets | {f"{algorithm}.direct": True, "network.loss": loss}
         orchestrator.run(
-            series, algorithm=algorithm, engine=engine, out=tmp_path / engine, report=False, settings=given
+            algorithm=algorithm, engine=engine, seed=5, out=tmp_path / engine, report=False, settings=given
         )
-    allocation = (tmp_path / "swarm" / "allocation.csv").read_text()
-    assert allocation == (tmp_path / "inprocess" / "allocation.csv").read_text()
-    assert "direct" in allocation
-    assert "relayed" in allocation
-    check = [sys.executable, outside_file("check_timeline.py"), series, tmp_path / "swarm"]
-    assert subprocess.run(check, check=False).returncode == 0
+    for name in ("rounds.csv", "packets.csv", "allocation.csv"):
+        assert (text := (tmp_path / "swarm" / name).read_text()) == (
+            tmp_path / "inprocess" / name
+        ).read_text()
+    assert "direct" in text
+    assert "relayed" in text
+
+
+@every_scheme
+@pytest.mark.parametrize(
+    ("checker", "links"),
+    [("check_timeline.py", {}), ("check_blocks.py", {"preset": "real", "link.log": True})],
+)
+def test_an_outside_replay_finds_no_fault(algorithm, checker, links, tmp_path):
+    script, given = outside_file(checker), links | {f"{algorithm}.direct": True}
+    series = orchestrator.drop(out=tmp_path / "cell", seed=5, settings=SHORT)
+    orchestrator.run(
+        series, algorithm=algorithm, engine="inprocess", out=tmp_path / "out", report=False, settings=given
+    )
+    assert subprocess.run([sys.executable, script, series, tmp_path / "out"], check=False).returncode == 0
 
 
 def crowded(duration_ms, events=()):
@@ -140,19 +204,36 @@ def test_relays_that_disagree_about_who_is_live_go_on(algorithm):
     radio=st.sampled_from([{}, {"max_efficiency": 1.0}, {"interference_cap_dbm": -130}]),
     time=st.sampled_from([{}, {}, {"duration_ms": 40}, {"duration_ms": 40, "deadline_ms": 2}]),
     signalling=st.sampled_from([{}, {"csi_bits": 1}, {"csi_bits": 16}, {"csi_error_db": 50}]),
+    link=st.sampled_from([{}, {"mcs": "64qam"}]),
+    traffic=st.sampled_from([{}, {"full_buffer": False}]),
+    objective=st.sampled_from(["sum-rate", "fair"]),
     options=st.dictionaries(
         st.sampled_from(["direct", "forecast", "guard", "urgency", "admission", "thrift"]), st.booleans()
     ),
 )
 def test_no_cell_breaks_a_constraint(
-    algorithm, seed, relays, blocks, dead, spread_db, radio, time, signalling, options
+    algorithm,
+    seed,
+    relays,
+    blocks,
+    dead,
+    spread_db,
+    radio,
+    time,
+    signalling,
+    link,
+    traffic,
+    objective,
+    options,
 ):
     scenario = scenario_with(
         layout={"relays": relays, "cellular_per_relay": 2, "d2d_per_relay": 1},
         radio={"resource_blocks": blocks, **radio},
         time=time,
         signalling=signalling,
-        **{algorithm: options},
+        link=link,
+        traffic=traffic if time else {},
+        **{algorithm: options | {"objective": objective}},
     )
     random, cell = np.random.default_rng(seed), build_cell(scenario, seed)
     spoil_gains(cell, random, dead, spread_db)
