@@ -2,10 +2,8 @@
 
 from agents.radio.flows import Flows
 from agents.radio.grants import IDLE, Grants
-from agents.round.agent import Program
+from agents.round.agent import Program, Relay, Ue
 from agents.round.algorithm import Algorithm
-from agents.round.relay import Relay
-from agents.round.ue import Ue
 from protocol.schema import Message, Numbers, PerRelay, Vector
 
 __all__ = [

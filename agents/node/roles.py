@@ -7,7 +7,7 @@ from agents.node.membership import NO_RELAY, RelayMembers, UeMembers
 from agents.node.node import Node
 from agents.radio import Floats
 from agents.radio.grants import IDLE, Grants, within_limits
-from agents.round.agent import Program
+from agents.round.agent import Program, Relay, Ue
 from agents.round.configuration import (
     Configuration,
     FinderConfiguration,
@@ -15,8 +15,6 @@ from agents.round.configuration import (
     SeekerConfiguration,
     UeConfiguration,
 )
-from agents.round.relay import Relay
-from agents.round.ue import Ue
 from protocol.control import Membership, RelayMeasurement, RelayReport, UeMeasurement, UeReport
 from protocol.delivery import PRESENT, Peer
 from protocol.discovery import (

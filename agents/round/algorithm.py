@@ -8,9 +8,7 @@ from agents.radio import Floats
 from agents.radio.flows import Flows
 from agents.radio.grants import Grants
 from agents.round import signalling
-from agents.round.agent import Program
-from agents.round.relay import Relay
-from agents.round.ue import Ue
+from agents.round.agent import Program, Relay, Ue
 from protocol.schema import Message
 
 Answer = Callable[[Message], Iterable[Message]]

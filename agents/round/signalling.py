@@ -6,9 +6,7 @@ from agents.radio import Floats
 from agents.radio.flows import Flows, flows_from_csi
 from agents.radio.grants import Grants
 from agents.radio.quantise import pack_gains, unpack_gains
-from agents.round.agent import Program
-from agents.round.relay import Relay
-from agents.round.ue import Ue
+from agents.round.agent import Program, Relay, Ue
 from protocol.messages import Grant, PackedCsi, RelayCsi, UeCsi
 from protocol.schema import Message
 

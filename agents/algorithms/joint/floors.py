@@ -11,7 +11,7 @@ import numpy as np
 
 from agents.algorithms.staircase import carried_bps, for_floors
 from agents.radio import Bools, Floats, Ints
-from agents.round.relay import Relay
+from agents.round.agent import Relay
 
 _FLOOR_MARGIN = 1 + 1e-5
 _LARGEST_USUAL_SHARE = 1 / 3  # of a UE's budget, on one RB

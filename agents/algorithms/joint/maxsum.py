@@ -12,8 +12,7 @@ from agents.algorithms.joint.options import JointOptions
 from agents.algorithms.joint.shortlist import Shortlist
 from agents.algorithms.joint.team import Team
 from agents.radio import Bools, Floats, Ints
-from agents.round.agent import Program
-from agents.round.ue import Ue
+from agents.round.agent import Program, Ue
 from protocol.messages import Psi, PsiTilde
 from protocol.schema import Message
 

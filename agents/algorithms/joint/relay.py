@@ -25,8 +25,7 @@ from agents.algorithms.joint.team import GROUP_SIZE, OutOfStepError, Team, form_
 from agents.algorithms.staircase import worth_sending
 from agents.radio import Bools, Floats, Radio
 from agents.radio.grants import IDLE, Grants
-from agents.round.agent import Program
-from agents.round.relay import Relay
+from agents.round.agent import Program, Relay
 
 _NOTHING = np.empty(0)
 _MOST_TO_REPACK = 4e6  # N·C³, which bounds the leader's work and the messages to it

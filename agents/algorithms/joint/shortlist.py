@@ -8,7 +8,7 @@ from agents.algorithms.joint.floors import Solo, Split, split_floors
 from agents.algorithms.joint.messages import Candidates
 from agents.radio import LEAST_GAIN, Bools, Floats, Ints
 from agents.radio.grants import IDLE
-from agents.round.relay import Relay
+from agents.round.agent import Relay
 
 
 @dataclass(frozen=True, eq=False)

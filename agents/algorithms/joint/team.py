@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 
 from agents.algorithms.joint.messages import Members
 from agents.radio import Floats
-from agents.round.agent import Program
-from agents.round.relay import Relay
+from agents.round.agent import Program, Relay
 from protocol.schema import Message
 
 M = TypeVar("M", bound=Message)

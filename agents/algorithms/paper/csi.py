@@ -8,7 +8,7 @@ import numpy as np
 from agents.algorithms.paper.messages import Power
 from agents.algorithms.paper.power import Hops, Interference
 from agents.radio import LEAST_GAIN, Bools, Floats, Ints, Radio
-from agents.round.relay import Relay
+from agents.round.agent import Relay
 
 _BEYOND_CEILING_WEIGHT = 0.1
 _NORMAL_GRID = np.linspace(-6, 6, 241)

@@ -6,7 +6,7 @@ from agents.algorithms.paper.messages import Cqi, Tau
 from agents.algorithms.paper.options import PaperOptions
 from agents.radio import Floats, Ints
 from agents.radio.grants import IDLE
-from agents.round.ue import Ue
+from agents.round.agent import Ue
 from protocol.messages import Psi, PsiTilde
 from protocol.schema import Message
 

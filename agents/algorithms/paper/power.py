@@ -14,7 +14,7 @@ from agents.algorithms.paper.options import PaperOptions
 from agents.algorithms.staircase import for_floors
 from agents.radio import LEAST_GAIN, Bools, Floats, Ints, Radio
 from agents.radio.grants import IDLE
-from agents.round.relay import Relay
+from agents.round.agent import Relay
 
 # Arrays with no axes, since numpy takes twice as long over a float.
 LEAST_SINR, _NOTHING_W = np.array(LEAST_GAIN), np.array(0.0)

@@ -12,8 +12,7 @@ from agents.algorithms.paper.options import PaperOptions
 from agents.algorithms.paper.power import Interference, PowerControl, sum_rates_bps
 from agents.radio import Floats, Ints
 from agents.radio.grants import IDLE, Grants
-from agents.round.agent import Program
-from agents.round.relay import Relay
+from agents.round.agent import Program, Relay
 from protocol.messages import Psi, PsiTilde
 
 _JUDGED_AT_ONCE = 32
