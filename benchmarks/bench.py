@@ -1,6 +1,6 @@
-"""Measures the bare floor and the product in one run, and prints their ratios. Linux only.
+"""Measures the bare swarm and the product in one run, and prints their ratios. Linux only.
 
-bench.py [small] [warm] [rounds] [memory] [drops] [growth] [large]      all by default
+bench.py [small] [warm] [in_process] [memory] [drops] [growth] [large]      all by default
 """
 
 import os
@@ -19,8 +19,9 @@ from statistics import mean, median
 
 import psutil
 from growth import growth
-from warm import memory, rounds, warm
-from yardsticks import COMMAND, floor, message_rate
+from in_process import in_process
+from warm import memory, warm
+from yardsticks import COMMAND, bare_swarm, message_rate
 
 import orchestrator
 
@@ -42,22 +43,22 @@ def timed(*arguments: str) -> tuple[float, str]:
 
 
 def small() -> None:
-    print(f"27 agents, {REPEATS} seeds, floor and product in turn")
-    floors, colds_s, results = [], [], {algorithm: [] for algorithm in ALGORITHMS}
+    print(f"27 agents, {REPEATS} seeds, bare swarm and product in turn")
+    bare, colds_s, results = [], [], {algorithm: [] for algorithm in ALGORITHMS}
     for seed in map(str, range(REPEATS)):
-        floors.append(floor(3, 8, 13, 200))
+        bare.append(bare_swarm(3, 8, 13, 200))
         colds_s.append(timed("--seed", seed)[0])
         for algorithm in ALGORITHMS:
             results[algorithm].append(
                 json.loads(timed("--seed", seed, "--algorithm", algorithm, "--json")[1])
             )
-    startup_s, floor_rate = map(median, zip(*floors, strict=True))
-    print(f"  floor  {floor_rate:8,.0f} messages/s, ready in {startup_s:.2f} s")
+    startup_s, bare_rate = map(median, zip(*bare, strict=True))
+    print(f"  bare   {bare_rate:8,.0f} messages/s, ready in {startup_s:.2f} s")
     for algorithm in ALGORITHMS:
         rate = message_rate(*results[algorithm])
-        print(f"  {algorithm}  {rate:8,.0f} messages/s, {rate / floor_rate:.0%} of the floor")
+        print(f"  {algorithm}  {rate:8,.0f} messages/s, {rate / bare_rate:.0%} of the bare rate")
     cold_s = median(colds_s)
-    print(f"  a cold run takes {cold_s:.2f} s, {cold_s / startup_s:.1f} times the floor's start-up")
+    print(f"  a cold run takes {cold_s:.2f} s, {cold_s / startup_s:.1f} times the bare start-up")
 
 
 def drop_s(algorithm: str, seed: int) -> float:
@@ -98,14 +99,14 @@ def large_run(algorithm: str, watch_memory: bool) -> tuple[dict, list[int]]:
 
 def large() -> None:
     print("1,000 agents under a limit of 1,024 descriptors")
-    startup_s, floor_rate = floor(20, 49, 100, 100)
-    print(f"  floor  {floor_rate:8,.0f} messages/s, ready in {startup_s:.1f} s")
+    startup_s, bare_rate = bare_swarm(20, 49, 100, 100)
+    print(f"  bare   {bare_rate:8,.0f} messages/s, ready in {startup_s:.1f} s")
     for algorithm in ALGORITHMS:
         result, _ = large_run(algorithm, watch_memory=False)
         _, sizes = large_run(algorithm, watch_memory=True)
         rate, timing = message_rate(result), result["timing"]
         print(
-            f"  {algorithm}  {rate:8,.0f} messages/s, {rate / floor_rate:.0%} of the floor; "
+            f"  {algorithm}  {rate:8,.0f} messages/s, {rate / bare_rate:.0%} of the bare rate; "
             f"ready in {timing['startup_s']:.1f} s, iterates for {timing['iterate_s']:.1f} s\n"
             f"         {result['status']}, {sum(agent['lost'] for agent in result['agents'])} lost, "
             f"{sum(flow['floor_met'] for flow in result['flows'])} floors, "
@@ -115,7 +116,7 @@ def large() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (small, warm, rounds, memory, drops, growth, large)}
+    parts = {part.__name__: part for part in (small, warm, in_process, memory, drops, growth, large)}
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(__doc__)
     sys.stdout.reconfigure(line_buffering=True)

@@ -1,4 +1,4 @@
-"""What the benchmarks measure against: the bare floor, and release 0.1 from this repository's history."""
+"""What the benchmarks measure against: the bare swarm, and release 0.2 from this repository's history."""
 
 import json
 import subprocess
@@ -11,22 +11,22 @@ from pathlib import Path
 
 HERE = Path(__file__).parent
 COMMAND = [sys.executable, "-m", "orchestrator", "run"]
-FIRST_RELEASE = "a0fef2b"
+SECOND_RELEASE = "d0b2901"
 
 
-def floor(relays: int, ues: int, rbs: int, rounds: int, sockets: str = "tcp") -> tuple[float, float]:
+def bare_swarm(relays: int, ues: int, rbs: int, rounds: int, sockets: str = "tcp") -> tuple[float, float]:
     """Seconds from a cold start to ready, and messages per second."""
     started_s = time.perf_counter()
-    command = [sys.executable, HERE / "floor.py", *map(str, (relays, ues, rbs, rounds, sockets))]
+    command = [sys.executable, HERE / "bare.py", *map(str, (relays, ues, rbs, rounds, sockets))]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         process.stdout.readline()
         return time.perf_counter() - started_s, float(process.stdout.readline())
 
 
 @contextmanager
-def first_release() -> Iterator[Path]:
+def release(commit: str) -> Iterator[Path]:
     """A folder in which `python -m orchestrator` is that release."""
-    archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=HERE.parent)
+    archive = subprocess.check_output(["git", "archive", commit], cwd=HERE.parent)
     with tempfile.TemporaryDirectory() as folder:
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         yield Path(folder)

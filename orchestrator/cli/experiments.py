@@ -204,7 +204,7 @@ def robustness(
     out: Folder,
     scenario: options.ScenarioFile = None,
     quick: Annotated[
-        bool, typer.Option("--quick", help="Three points and three drops: about a minute.")
+        bool, typer.Option("--quick", help="Three points and three drops: a few minutes.")
     ] = False,
     drops: Annotated[
         int | None,
@@ -212,7 +212,7 @@ def robustness(
     ] = None,
     schemes: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAMES", show_default="paper,joint,online,split,gathered", help=_SCHEMES),
+        typer.Option(metavar="NAMES", show_default="ours and rivals", help=_SCHEMES),
     ] = None,
     seed: options.Seed = None,
     settings: options.Settings = None,

@@ -13,7 +13,9 @@ from orchestrator.world.held_cell import job_of
 
 SPEED, ERROR = KEYS = ("mobility.speed_kmh", "signalling.csi_error_db")
 METRICS = ("sum_rate_bps", "floors_met_share")
-SCHEMES = ("paper", "joint", "online", "split", "gathered")
+SCHEMES = ("paper", "joint", "online", "split", "gathered", "pf", "wmmse")
+# The reports of `paper` and `joint` would fill the air.
+SCHEMES_ON_REAL_LINKS = ("online", "split", "round-robin", "pf", "max-weight", "wmmse", "fplinq")
 _USUAL_ERROR_DB = 1
 _USUAL_DEADLINES = 10  # a shorter run flatters the floors
 
@@ -41,7 +43,8 @@ def plan_robustness(sweep: Sweep) -> tuple[Study, Scenario]:
     centre = _in_time(job.scenario)
     at = crossing(centre)
     places = {tuple((at | {key: value}).values()) for key in KEYS for value in [*sweep.varied[key], at[key]]}
-    schemes, drops = sweep.schemes or SCHEMES, range(sweep.drops or FULL.drops)
+    usual = SCHEMES_ON_REAL_LINKS if centre.link.mcs else SCHEMES
+    schemes, drops = sweep.schemes or usual, range(sweep.drops or FULL.drops)
     points = [Point(dict(zip(KEYS, place, strict=True)), schemes, drops) for place in sorted(places)]
     return Study(lambda changes: changed(centre, changes), job.seed, points, sweep.own), centre
 

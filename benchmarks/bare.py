@@ -1,6 +1,6 @@
 """The yardstick: bare processes that only bounce a msgpack vector over ZeroMQ.
 
-    floor.py RELAYS UES_PER_RELAY RBS ROUNDS SOCKETS
+    bare.py RELAYS UES_PER_RELAY RBS ROUNDS SOCKETS
 
 Prints "ready" once every process has made one round trip, and then the messages per second.
 SOCKETS is "tcp", or "unix" for the sockets and the scheduling that a local swarm has on Linux.
@@ -25,7 +25,7 @@ def bounced(data: bytes) -> bytes:
 
 def relay(is_unix: bool, tell_pipe: int, messages: int) -> None:
     socket = zmq.Context().socket(zmq.ROUTER)
-    socket.bind(f"ipc://@floor-{os.getpid()}" if is_unix else "tcp://127.0.0.1:0")
+    socket.bind(f"ipc://@bare-{os.getpid()}" if is_unix else "tcp://127.0.0.1:0")
     os.write(tell_pipe, socket.last_endpoint.ljust(ENDPOINT_BYTES))
     more = int(zmq.SNDMORE)
     for _ in range(messages):

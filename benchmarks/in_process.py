@@ -1,0 +1,67 @@
+"""CPU time in one process, beside release 0.2: `online`, real links with packets, and the environments."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+from yardsticks import HERE, SECOND_RELEASE, release
+
+TURNS = 3
+SHANNON = {"time.duration_ms": 1000, "signalling.csi_error_db": 1}
+REAL = SHANNON | {"preset": "real"}
+PACKETS = {"traffic.model": "poisson", "traffic.full_buffer": False}
+ONLINE = """
+import orchestrator, time
+def run(**changes): orchestrator.run(algorithm="online", engine="inprocess", seed={seed}, settings={settings} | changes)
+run(time=dict(duration_ms=20))
+started_s = time.process_time()
+run()
+print(time.process_time() - started_s)
+"""
+PARALLEL_ENV = """
+import orchestrator, time
+env = orchestrator.parallel_env(settings={settings})
+env.reset(seed={seed})
+actions = [{{relay: env.action_space(relay).sample() for relay in env.agents}} for _ in range(100)]
+started_s = time.process_time()
+for _ in range(3):
+    env.reset()
+    for action in actions: env.step(action)
+print((time.process_time() - started_s) / 300)
+"""
+VECTOR_ENV = """
+import orchestrator, time
+cells = orchestrator.vector_env(32, settings={settings} | dict(time=dict(duration_ms=250)))
+actions = [cells.action_space.sample() for _ in range(25)]
+started_s = time.process_time()
+cells.reset(seed={seed})
+for action in actions: cells.step(action)
+print((time.process_time() - started_s) / 32 / 25)
+"""
+
+
+def in_process() -> None:
+    print(f"CPU time, all in turn on {TURNS} seeds")
+    with release(SECOND_RELEASE) as before:
+        runs = {
+            "online under 0.2": (ONLINE, SHANNON, before),
+            "online": (ONLINE, SHANNON, HERE.parent),
+            "online, real links": (ONLINE, REAL, HERE.parent),
+            "online, packets": (ONLINE, SHANNON | PACKETS, HERE.parent),
+            "online, real links and packets": (ONLINE, REAL | PACKETS, HERE.parent),
+            "a step of parallel_env under 0.2": (PARALLEL_ENV, SHANNON, before),
+            "a step of parallel_env": (PARALLEL_ENV, SHANNON, HERE.parent),
+            "a cell's step of vector_env(32)": (VECTOR_ENV, SHANNON, HERE.parent),
+        }
+        turns = [[_seconds(*run, seed) for run in runs.values()] for seed in range(TURNS)]
+    for name, times_s in zip(runs, zip(*turns, strict=True), strict=True):
+        if name.endswith("0.2"):
+            before_s = sum(times_s)
+        print(
+            f"  {name:34} {1000 * sum(times_s) / TURNS:8.2f} ms, {before_s / sum(times_s):.2f} times as fast as 0.2"
+        )
+
+
+def _seconds(program: str, settings: dict, folder: Path, seed: int) -> float:
+    command = [sys.executable, "-c", program.format(settings=settings, seed=seed)]
+    return float(subprocess.run(command, cwd=folder, capture_output=True, check=True).stdout)
