@@ -23,6 +23,7 @@ USUAL_DROPS = 20
 USUAL_SCHEMES = ("paper", "joint", "direct")
 USUAL_SCHEMES_IN_TIME = ("paper", "joint", "online")
 MOST_TASKS = 1_000_000
+_DEPENDENT_SECTIONS = ("radio", "time", "signalling", "link", "discovery")
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,17 @@ def identity_of(sweep: Sweep, study: Study) -> dict[str, Any]:
         "gains_sha256": [checksum(path) for path in gains if path] + held,
         **_other_files(study),
         "settings": deciding_settings(first, schemes),
+        "at_points": _at_points(study),
+    }
+
+
+def _at_points(study: Study) -> dict[str, list[object]]:
+    """The values that a preset, a spacing or a switch can give other points, unseen in the first."""
+    dumps = [scenario.model_dump(include=set(_DEPENDENT_SECTIONS)) for scenario in study.scenarios.values()]
+    return {
+        f"{name}.{key}": list(dict.fromkeys(each[name][key] for each in dumps))
+        for name in _DEPENDENT_SECTIONS
+        for key in dumps[0][name]
     }
 
 

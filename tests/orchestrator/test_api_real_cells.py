@@ -81,3 +81,18 @@ def test_traffic_that_brings_no_packets_gets_a_warning(traffic, words):
     warnings = orchestrator.run(algorithm=faintly_in_turn, settings=settings).warnings
     assert len(warnings) == len(words)
     assert all(map(str.startswith, warnings, words))
+
+
+@pytest.mark.parametrize(
+    ("vary", "more"),
+    [
+        ({"preset": [None, "real"]}, {"link.mcs": None}),
+        ({"link.mcs": [None, "64qam"]}, {"link.loss_db": 3}),
+        ({"radio.subcarrier_khz": [15, 60]}, {"time.step_ms": 1}),
+    ],
+)
+def test_a_sweep_does_not_resume_under_a_setting_that_only_its_later_points_feel(tmp_path, vary, more):
+    options = {"vary": vary, "schemes": ["split"], "drops": 1, "workers": 1, "out": tmp_path}
+    assert orchestrator.sweep(settings=SMALL, **options) == orchestrator.sweep(settings=SMALL, **options)
+    with pytest.raises(orchestrator.InputError, match=next(iter(more))):
+        orchestrator.sweep(settings=SMALL | more, **options)

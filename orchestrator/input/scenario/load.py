@@ -22,7 +22,7 @@ from orchestrator.input.scenario import checks
 from orchestrator.input.scenario.model import Scenario, algorithm_of, section_of
 from orchestrator.input.scenario.places import with_comings_and_goings, with_own_places
 from orchestrator.input.scenario.record import holder_of, is_among, recorded_run, with_files_found
-from orchestrator.input.settings import LinkSettings, Section, numerology
+from orchestrator.input.settings import DiscoverySettings, LinkSettings, Section, numerology
 from orchestrator.input.tables import located, read_text
 
 Overrides: TypeAlias = Sequence[str] | Mapping[str, object]
@@ -139,6 +139,14 @@ def _take_out_presets(settings: dict[str, Any], and_defaults: bool = False) -> N
 
 def _without_what_is_off(scenario: Scenario, values: Mapping[str, object]) -> Scenario:
     """An override that switches a part off takes that part's other keys along, so that a sweep can do so."""
+    off: dict[str, object] = {}
+    if scenario.link.mcs is None and not values.keys().isdisjoint(("link.mcs", "preset")):
+        # The control share counts data symbols on any link.
+        kept = {"data_share"} if scenario.signalling.air_efficiency else set()
+        off["link"] = LinkSettings(**scenario.link.model_dump(include=kept, exclude_unset=True))
+    if scenario.discovery.period_ms is None and "discovery.period_ms" in values:
+        off["discovery"] = DiscoverySettings()
+    scenario = scenario.model_copy(update=off)
     if any(key.startswith("traffic.") and key.endswith(".model") for key in values):
         for dotted in scenario.unused_packet_traces():
             scenario = _with_value(scenario, dotted, None)

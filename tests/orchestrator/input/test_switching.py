@@ -40,6 +40,9 @@ def test_a_result_keeps_a_feedback_time_of_its_own(recorded):
 @pytest.mark.parametrize(
     ("switch", "off", "text"),
     [
+        ("link.mcs", None, "[link]\nloss_db = 3"),
+        ("preset", None, "[link]\nlog = true"),
+        ("discovery.period_ms", None, "[discovery]\npool_ms = 5"),
         ("traffic.model", "steady", '[traffic]\nfile = "packets.csv"'),
         ("traffic.d2d.model", "steady", '[traffic.d2d]\nfile = "packets.csv"'),
     ],
