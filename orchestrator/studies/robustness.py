@@ -62,7 +62,7 @@ def identity_of(study: Study, centre: Scenario) -> dict[str, Any]:
 def _in_time(scenario: Scenario) -> Scenario:
     usual: dict[str, object] = {}
     if not scenario.in_time:
-        usual["time.duration_ms"] = _USUAL_DEADLINES * scenario.time.deadline_ms
+        usual["time.duration_ms"] = _USUAL_DEADLINES * scenario.longest_deadline_ms
     if "csi_error_db" not in scenario.signalling.model_fields_set:
         usual[ERROR] = _USUAL_ERROR_DB
     return changed(scenario, usual)
