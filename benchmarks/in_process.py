@@ -12,7 +12,8 @@ REAL = SHANNON | {"preset": "real"}
 PACKETS = {"traffic.model": "poisson", "traffic.full_buffer": False}
 ONLINE = """
 import orchestrator, time
-def run(**changes): orchestrator.run(algorithm="online", engine="inprocess", seed={seed}, settings={settings} | changes)
+def run(**changes):
+    orchestrator.run(algorithm="online", engine="inprocess", seed={seed}, settings={settings} | changes)
 run(time=dict(duration_ms=20))
 started_s = time.process_time()
 run()
@@ -57,9 +58,8 @@ def in_process() -> None:
     for name, times_s in zip(runs, zip(*turns, strict=True), strict=True):
         if name.endswith("0.2"):
             before_s = sum(times_s)
-        print(
-            f"  {name:34} {1000 * sum(times_s) / TURNS:8.2f} ms, {before_s / sum(times_s):.2f} times as fast as 0.2"
-        )
+        mean_ms, speed = 1000 * sum(times_s) / TURNS, before_s / sum(times_s)
+        print(f"  {name:34} {mean_ms:8.2f} ms, {speed:.2f} times as fast as 0.2")
 
 
 def _seconds(program: str, settings: dict, folder: Path, seed: int) -> float:

@@ -36,9 +36,7 @@ def memory() -> None:
     for arguments in (("--algorithm=paper",), ("--algorithm=online",), ("--algorithm=online", *REAL)):
         for duration_ms in (1000, 10_000):
             own_mb, agent_mb = _peaks_mb(*arguments, f"--set=time.duration_ms={duration_ms}")
-            print(
-                f"  {' '.join(arguments)}, {duration_ms} ms: orchestrator {own_mb:.1f} MB, agent {agent_mb:.1f} MB"
-            )
+            print(" ", *arguments, f"{duration_ms} ms: orchestrator {own_mb:.1f} MB, agent {agent_mb:.1f} MB")
 
 
 def _peaks_mb(*arguments: str) -> tuple[float, float]:
