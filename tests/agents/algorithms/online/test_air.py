@@ -2,12 +2,15 @@
 
 import csv
 from collections import Counter
+from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 
 import orchestrator
-from agents.algorithms.online import air, tuning
+from agents.algorithms.online import SPLIT, air, tuning
+from agents.plugin import Grants
 from orchestrator.results.summary import traffic_totals
 
 ONE_RELAY = {"layout.relays": 1, "layout.cellular_per_relay": 3, "layout.d2d_per_relay": 0}
@@ -112,3 +115,29 @@ def test_the_links_are_told_their_sinr(monkeypatch):
     told = run(REAL | {"time.duration_ms": 200})
     monkeypatch.setattr(air.Air, "expect", lambda _, relay, grants, sinr: grants)
     assert told.sum_rate_bps > 1.1 * run(REAL | {"time.duration_ms": 200}).sum_rate_bps
+
+
+def test_a_relay_plans_on_the_documented_margins():
+    seen = []
+
+    def program(relay):
+        yield ()
+        seen.append((air.air_of(relay).reports[0], relay.flows, relay.index))
+        return Grants(np.full(13, -1), np.zeros(13), np.zeros(13))
+
+    with patch("agents.algorithms.catalog._installed", lambda _: replace(SPLIT, relay=program)):
+        run(
+            {"preset": "real", "time.duration_ms": 10, "layout.relays": 2, "signalling.csi_bits": 8},
+            algorithm="split",
+        )
+    report, flows, own = seen[0]
+    amplitude, other = np.array(report.amplitude), 1 - own
+    error = report.spread * amplitude.mean(axis=1, keepdims=True)
+    guarded = amplitude[other] + report.rounding[other] + error[other] * (1.8 + 1.8 * report.spread)
+    assert flows.uplink_gain[0, other] == pytest.approx(
+        (amplitude**2 + 1.5 * error**2)[other], abs=0, rel=1e-6
+    )
+    assert flows.uplink_gain[0, own] == pytest.approx(
+        (amplitude**2 / (1 + (4 * error / amplitude) ** 2))[own], abs=0, rel=1e-6
+    )
+    assert flows.ue_cap_w[0] == pytest.approx(1e-10 / guarded**2)

@@ -18,6 +18,7 @@ from agents.algorithms.online.offers import (
     SINR,
     UE_POWER,
     WEIGHT,
+    Curve,
     Offers,
     pack,
     unpack,
@@ -86,6 +87,17 @@ def test_a_loud_flow_is_turned_down_so_that_another_fits_beside_it():
     """At their limits they would have 60 and 0 dB. Their product is fixed, and the top rate needs 22."""
     outcomes = awarded([[-50, -80], [-125, -80]], radio=replace(REAL_RADIO, enb_leak=0), in_time=True)
     assert min(column(outcomes, SINR)) > 100
+
+
+def test_of_two_flows_that_share_the_one_that_is_owed_much_gets_the_better_sinr():
+    first, second = column(awarded([[-70, -110], [-110, -70]], (1, 0), (2e6, 0), in_time=True), SINR)
+    assert first > 2 * second > 2
+
+
+def test_sinr_beyond_the_top_rates_is_worth_next_to_nothing():
+    curve, top = Curve(REAL_RADIO, exact=False), REAL_RADIO.max_sinr
+    near, far = curve.rate_bps(np.array([[1 / top, 1e-9], [1e-9, 1e-9]]), None)
+    assert near > 0.95 * far
 
 
 def test_cellular_flows_hear_each_other_through_the_enbs_isolation():

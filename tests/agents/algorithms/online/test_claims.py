@@ -63,6 +63,10 @@ def test_a_flow_likes_an_rb_that_it_could_share():
     assert claimed(claims_of([[1e6, 9e5]], [0.8], shared_bps=np.array([0, 8e5]))) == [NOBODY, 0]
 
 
+def test_under_a_lone_relay_a_flow_likes_the_rb_that_the_others_miss_least():
+    assert claimed(claims_of([[1e6, 9e5], [3e6, 1e6]], [0.8, 0], home=None)) == [NOBODY, 0]
+
+
 def test_relays_whose_flows_tie_claim_different_rbs():
     found = [
         claimed(claims_of([[1e6] * 3], [0.8], home=slice(relay, None, 3))).index(0) for relay in range(3)
