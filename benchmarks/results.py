@@ -17,7 +17,7 @@ import orchestrator
 ROOT = Path(__file__).parent.parent
 PAGE, FOLDER = ROOT / "docs/results.md", ROOT / "results/tables"
 SEED = 2000  # no scheme was tuned on it
-DROPS, FEW_DROPS = 12, 4
+DROPS, FEW_DROPS = 12, 3
 
 SHANNON = {"time.duration_ms": 1000, "signalling.csi_error_db": 1}
 REAL = SHANNON | {"preset": "real"}
@@ -40,6 +40,7 @@ CITY |= {"layout.relay_distance_m": 200, "layout.coverage_radius_m": 100, "layou
 CITY |= {"layout.cellular_per_relay": 2, "layout.d2d_per_relay": 1}
 COLUMNS = {  # each metric's heading, scale and decimals
     "sum_rate_bps": ("Sum rate (Mbit/s)", 1e-6, 2),
+    "delivered_bps": ("Delivered (Mbit/s)", 1e-6, 2),
     "share_of_oracle": ("Of `oracle` (%)", 100, 0),
     "rate_p5_bps": ("5th percentile (kbit/s)", 1e-3, 0),
     "jain_fairness": ("Jain", 1, 2),
@@ -53,13 +54,11 @@ COLUMNS = {  # each metric's heading, scale and decimals
 def measured(
     world: str, settings: dict, schemes: list[str], drops: int, scenario: object = None
 ) -> dict[str, dict]:
-    """Each scheme's row of means."""
+    """Each scheme's row of means. Each has a folder of its own, so that tables can share drops."""
     vary = {"time.duration_ms": [settings.get("time.duration_ms", 0)]}
     rest = {key: value for key, value in settings.items() if key not in vary}
-    rows = orchestrator.sweep(
-        scenario, vary=vary, settings=rest, schemes=schemes, drops=drops, seed=SEED, out=FOLDER / world
-    )
-    return {row["scheme"]: row for row in rows}
+    sweep = partial(orchestrator.sweep, scenario, vary=vary, settings=rest, drops=drops, seed=SEED)
+    return {scheme: sweep(schemes=[scheme], out=FOLDER / world / scheme)[0] for scheme in schemes}
 
 
 def number(row: dict, metric: str, with_interval: bool = False) -> str:
@@ -78,8 +77,10 @@ def markdown(header: list[str], rows: list[list[str]]) -> str:
     return "\n".join([lines[0], rule, *lines[1:]])
 
 
-def by_scheme(rows: dict[str, dict]) -> str:
-    metrics = [metric for metric in COLUMNS if any(row[metric] for row in rows.values())]
+def by_scheme(rows: dict[str, dict], left_out: tuple[str, ...] = ("delivered_bps",)) -> str:
+    metrics = [
+        metric for metric in COLUMNS if metric not in left_out and any(row[metric] for row in rows.values())
+    ]
     lines = [
         [f"`{scheme}`", *(number(row, metric, metric == "sum_rate_bps") for metric in metrics)]
         for scheme, row in rows.items()
@@ -90,15 +91,17 @@ def by_scheme(rows: dict[str, dict]) -> str:
 def world(
     name: str, settings: dict, drops: int = FEW_DROPS, schemes: list[str] = EVERYONE, scenario: object = None
 ) -> str:
-    rows = measured(name, settings, schemes, drops, scenario)
+    rows, is_silent = measured(name, settings, schemes, drops, scenario), SILENT.items() <= settings.items()
     fair = measured(f"{name}-fair", settings | {"online.objective": "fair"}, ["online"], drops, scenario)[
         "online"
     ]
-    if "oracle" in rows:
-        fair["share_of_oracle"] = fair["sum_rate_bps"] / rows["oracle"]["sum_rate_bps"]
-    return by_scheme({"online": rows["online"], "online, fair": fair} | rows).replace(
-        "`online, fair`", "`online`, fair"
-    )
+    for row in (fair, *rows.values()) if "oracle" in rows else ():
+        key = "delivered_bps" if is_silent else "sum_rate_bps"
+        row["share_of_oracle"] = row[key] / rows["oracle"][key]
+    # Without a full buffer a rate counts the unused room in blocks, and says little.
+    left_out = ("sum_rate_bps", "rate_p5_bps", "jain_fairness") if is_silent else ("delivered_bps",)
+    table = by_scheme({"online": rows["online"], "fair": fair} | rows, left_out)
+    return table.replace("`fair`", "`online`, fair")
 
 
 def parts() -> str:
@@ -122,7 +125,6 @@ def parts() -> str:
 
 def iterating() -> str:
     worlds = {
-        "A snapshot on Shannon's links, known exactly": ("still", {}, DROPS),
         "A snapshot with `--preset real`": ("still-real", {"preset": "real"}, DROPS),
         "3 km/h on Shannon's links": ("shannon", SHANNON, DROPS),
         "3 km/h on real links, with free signalling": (
@@ -132,7 +134,7 @@ def iterating() -> str:
         ),
         "3 km/h with `--preset real`": ("charged", REAL, FEW_DROPS),
     }
-    schemes = ["paper", "joint", "online"]
+    schemes = ["paper", "joint"]
     lines = [
         [label, *map(rate_and_floors, measured(name, settings, schemes, drops).values())]
         for label, (name, settings, drops) in worlds.items()
