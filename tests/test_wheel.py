@@ -56,7 +56,7 @@ def test_it_writes_a_compose_project_that_holds_its_own_source(installed):
     services = yaml.safe_load((installed.folder / "cell" / "docker-compose.yml").read_text())["services"]
     context = installed.folder / "cell" / services["orchestrator"]["build"]["context"]
     assert len(services) == 28
-    assert (context / "agents" / "ue.py").read_text() == (ROOT / "agents" / "ue.py").read_text()
+    assert (context / "agents" / "plugin.py").read_text() == (ROOT / "agents" / "plugin.py").read_text()
 
 
 def test_the_tutorial_runs_in_a_jupyter_kernel(installed):

@@ -70,7 +70,7 @@ def test_an_edited_file_is_read_again(folder):
     [
         ("{}/gone.py:A", "Cannot read"),
         ("{}/mine.py:ALGO", "has no 'ALGO'"),
-        ("{}/mine.py:Options", "not an agents.plugin.Algorithm"),
+        ("{}/mine.py:Options", "returned Options"),
         ("no.such_module:A", "No module"),
         ("__main__:A", "Name its file"),
         (":", "No module"),

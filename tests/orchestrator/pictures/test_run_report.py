@@ -141,7 +141,5 @@ def test_chromium_draws_it_narrow_and_wide(result, tmp_path, in_time):
     page = subprocess.run(
         [chromium, *options, (tmp_path / "probe.html").as_uri()], capture_output=True, text=True
     )
-    expected = [
-        f"drawn {6 - in_time} columns {columns} overflow 0 injected 0 fetched 0" for columns in (1, 2)
-    ]
+    expected = [f"drawn 6 columns {columns} overflow 0 injected 0 fetched 0" for columns in (1, 2)]
     assert re.findall("<title>(.*)</title>", page.stdout) == ["; ".join(expected)], page.stderr

@@ -308,7 +308,6 @@ def test_a_run_with_discovery_can_be_scored_repeated_and_reported(tmp_path):
         ({"discovery.pool_ms": 41}, "leaves no time for data"),
         ({"discovery.pool_ms": 39.5}, "whole steps of 1 ms"),
         ({"discovery.period_ms": 1}, "Make the period 2 ms or longer"),
-        ({"discovery.period_ms": None, "discovery.pool_ms": 5}, "discovery is off"),
         ({"discovery.probability": 0}, "discovery.probability"),
         ({"discovery.probability": 1.5}, "discovery.probability"),
         ({"time.duration_ms": 0}, "this is a snapshot"),
@@ -320,3 +319,8 @@ def test_a_run_with_discovery_can_be_scored_repeated_and_reported(tmp_path):
 def test_bad_settings_get_one_message(changes, words):
     with pytest.raises(orchestrator.InputError, match=words):
         run(**changes)
+
+
+def test_a_pool_without_a_period_is_refused():
+    with pytest.raises(orchestrator.InputError, match="discovery is off"):
+        orchestrator.run(engine="inprocess", settings={"time.duration_ms": 100, "discovery.pool_ms": 5})

@@ -118,7 +118,7 @@ def test_a_function_in_a_file_gets_every_file_and_the_report(tmp_path):
     assert "Rate over time" in (tmp_path / "out/report.html").read_text()
     assert len(rows(tmp_path / "out/allocation.csv")) == 3 * 6
     assert json.loads((tmp_path / "out/result.json").read_text())["algorithm"] == "mine.py:scheme"
-    with pytest.raises(orchestrator.InputError, match="a file may not have code run"):
+    with pytest.raises(orchestrator.InputError, match="holds no code"):
         orchestrator.run(tmp_path / "out/result.json")
 
 
