@@ -6,14 +6,14 @@ from pathlib import Path
 
 from yardsticks import HERE, SECOND_RELEASE, release
 
-TURNS = 3
+TURNS = 4
 SHANNON = {"time.duration_ms": 1000, "signalling.csi_error_db": 1}
 REAL = SHANNON | {"preset": "real"}
 PACKETS = {"traffic.model": "poisson", "traffic.full_buffer": False}
 ONLINE = """
 import orchestrator, time
 def run(**changes):
-    orchestrator.run(algorithm="online", engine="inprocess", seed={seed}, settings={settings} | changes)
+    orchestrator.run(algorithm="online", engine="inprocess", seed=0, settings={settings} | changes)
 run(time=dict(duration_ms=20))
 started_s = time.process_time()
 run()
@@ -22,7 +22,7 @@ print(time.process_time() - started_s)
 PARALLEL_ENV = """
 import orchestrator, time
 env = orchestrator.parallel_env(settings={settings})
-env.reset(seed={seed})
+env.reset(seed=0)
 actions = [{{relay: env.action_space(relay).sample() for relay in env.agents}} for _ in range(100)]
 started_s = time.process_time()
 for _ in range(3):
@@ -35,14 +35,14 @@ import orchestrator, time
 cells = orchestrator.vector_env(32, settings={settings} | dict(time=dict(duration_ms=250)))
 actions = [cells.action_space.sample() for _ in range(25)]
 started_s = time.process_time()
-cells.reset(seed={seed})
+cells.reset(seed=0)
 for action in actions: cells.step(action)
 print((time.process_time() - started_s) / 32 / 25)
 """
 
 
 def in_process() -> None:
-    print(f"CPU time, all in turn on {TURNS} seeds")
+    print(f"CPU time, the least of {TURNS} turns, since a shared machine only ever adds to it")
     with release(SECOND_RELEASE) as before:
         runs = {
             "online under 0.2": (ONLINE, SHANNON, before),
@@ -54,14 +54,14 @@ def in_process() -> None:
             "a step of parallel_env": (PARALLEL_ENV, SHANNON, HERE.parent),
             "a cell's step of vector_env(32)": (VECTOR_ENV, SHANNON, HERE.parent),
         }
-        turns = [[_seconds(*run, seed) for run in runs.values()] for seed in range(TURNS)]
+        turns = [[_seconds(*run) for run in runs.values()] for _ in range(TURNS)]
     for name, times_s in zip(runs, zip(*turns, strict=True), strict=True):
         if name.endswith("0.2"):
-            before_s = sum(times_s)
-        mean_ms, speed = 1000 * sum(times_s) / TURNS, before_s / sum(times_s)
-        print(f"  {name:34} {mean_ms:8.2f} ms, {speed:.2f} times as fast as 0.2")
+            before_s = min(times_s)
+        least_ms, speed = 1000 * min(times_s), before_s / min(times_s)
+        print(f"  {name:34} {least_ms:8.2f} ms, {speed:.2f} times as fast as 0.2")
 
 
-def _seconds(program: str, settings: dict, folder: Path, seed: int) -> float:
-    command = [sys.executable, "-c", program.format(settings=settings, seed=seed)]
+def _seconds(program: str, settings: dict, folder: Path) -> float:
+    command = [sys.executable, "-c", program.format(settings=settings)]
     return float(subprocess.run(command, cwd=folder, capture_output=True, check=True).stdout)
