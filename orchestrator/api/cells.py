@@ -64,8 +64,7 @@ def score(
         checked_power_w(ue_power_w, "ue_power_w", shape),
         checked_power_w(relay_power_w, "relay_power_w", shape),
     )
-    # The CSI error stays, since a real link chooses its MCS on the measured gains.
-    scenario = as_snapshot(held.scenario).model_copy(update={"signalling": held.scenario.signalling})
+    scenario = as_snapshot(held.scenario, with_csi_error=True)
     allocation = Allocation(*powers_w)
     world = World(replace(held.cell, series=None), scenario, held.seed, held.drop)
     return play(world, Given(allocation, violations(held.cell, allocation)))

@@ -47,7 +47,7 @@ def score_file(job: Job, path: Path, first_rb: int) -> Result:
     else:
         if scenario.in_time:
             warnings.append(f"{path} has no round column, so it is scored as a snapshot of the first step.")
-            scenario = as_snapshot(scenario).model_copy(update={"signalling": scenario.signalling})
+            scenario = as_snapshot(scenario, with_csi_error=True)
         world = World(cell, scenario, job.seed, job.drop)
         decider = Given(allocation_of(cell, next(iter(by_round.values()), [])))
     result = uninterrupted(play(world, decider))

@@ -3,7 +3,7 @@
 import math
 
 from orchestrator.errors import InputError
-from orchestrator.input.settings import MOST_FLOWS, LayoutSettings, TimeSettings
+from orchestrator.input.settings import MOST_FLOWS, LayoutSettings, LinkSettings, TimeSettings
 from orchestrator.input.units import LIGHT_M_PER_S
 
 MOST_GAINS = 20_000_000  # flows × relays × RBs
@@ -45,6 +45,11 @@ def check_cell_size(flows: int, relays: int, resource_blocks: int, where: str) -
 
 def steps_in(duration_ms: float, step_ms: float) -> int:
     return math.ceil(duration_ms / step_ms - 1e-6)
+
+
+def feedback_steps(link: LinkSettings, step_ms: float) -> int:
+    """D: a sender and its queue both learn of a block so many steps later."""
+    return max(1, steps_in(link.feedback_ms, step_ms))
 
 
 def check_steps(time: TimeSettings, where: str) -> None:

@@ -99,7 +99,7 @@ def direct_or_relayed(rows: Sequence[Row]) -> Figure:
     gain.axhline(0, color=style.GREY, linewidth=1)
     gain.set_ylabel("Gain in sum rate over\nrelaying only (%)")
     for axes in (share, gain):
-        axes.set_xlabel("Distance between a pair's ends (m)")
+        axes.set_xlabel(APART)
     return figure
 
 

@@ -12,12 +12,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
-BLUE, SKY, VERMILION, GREEN, ORANGE, PURPLE, BLACK, GREY = COLOURS = (
+BLUE, SKY, VERMILION, GREEN, ORANGE, PURPLE, BLACK, GREY = (
     *("#0072B2", "#56B4E9", "#D55E00", "#009E73"),
     *("#E69F00", "#CC79A7", "#000000", "#777777"),
 )
 PALE = "#EEEEEE"
-MARKERS = "osD^vPX*"
 
 _SETTINGS: dict[str, Any] = {
     "font.size": 9.5,

@@ -1,7 +1,7 @@
 """What each agent is told: the public settings, its first peers, and only the links that it could measure."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -46,8 +46,8 @@ class Briefing:
             rules = world.discovery.rules
             self.configurations = {name: _with_rules(c, rules) for name, c in self.configurations.items()}
         self.first_memberships = dict(_first_memberships(world))
-        self._measures_direct = load_algorithm(algorithm).measures_direct(options)
-        self._hears_acks = load_algorithm(algorithm).hears_acks
+        loaded = load_algorithm(algorithm)
+        self._measures_direct, self._hears_acks = loaded.measures_direct(options), loaded.hears_acks
         if self._measures_direct and world.cell.is_d2d.any():
             world.cell.direct_gain()  # a file that lacks these links is refused before any process starts
 
@@ -65,7 +65,7 @@ class Briefing:
             "options": options,
             "radio": cell.radio,
             "network": self.network,
-            "timing": replace(timing_for(scenario), deadline_ms=float(traffic.deadline_ms.min())),
+            "timing": _timing(scenario, float(traffic.deadline_ms.min())),
             "handover_db": scenario.mobility.handover_db,
             "relays": self.relays,
         }
@@ -157,12 +157,12 @@ def network_for(scenario: Scenario, agents: int) -> Network:
     return Network(float(settings.loss), settings.delay_ms / 1000, float(lost_after_s), agents)
 
 
-def timing_for(scenario: Scenario) -> Timing:
+def _timing(scenario: Scenario, deadline_ms: float) -> Timing:
     time, signalling = scenario.time, scenario.signalling
     return Timing(
         in_time=scenario.in_time,
         period_ms=time.period_ms,
-        deadline_ms=time.deadline_ms,
+        deadline_ms=deadline_ms,
         air_latency_ms=signalling.air_latency_ms,
         x2_latency_ms=signalling.x2_latency_ms,
         timeout_ms=signalling.timeout_ms,

@@ -64,6 +64,10 @@ def no_effect(summary: Sequence[Row]) -> Iterator[tuple[str, list[object], list[
 
 def notes(summary: Sequence[Row]) -> list[str]:
     """Each scheme's first note of each kind, and then the settings that changed nothing."""
+    return _scheme_notes(summary) + _flat_notes(summary)
+
+
+def _scheme_notes(summary: Sequence[Row]) -> list[str]:
     by_kind: dict[tuple[str, str], list[tuple[Row, str]]] = {}
     for line in summary:
         own, marker, unfair = (line["note"] or "").partition(UNFAIR)
@@ -77,7 +81,7 @@ def notes(summary: Sequence[Row]) -> list[str]:
             place = " at " + ", ".join(f"{key} = {as_typed(line[key])}" for key in varied_keys(summary))
             place += f" (the first of {len(found):,} such points)" if len(found) > 1 else ""
         texts.append(f"{scheme}{place}: {first}")
-    return texts + _flat_notes(summary)
+    return texts
 
 
 def _flat_notes(summary: Sequence[Row]) -> list[str]:
@@ -97,6 +101,6 @@ def listed(values: Sequence[object]) -> str:
 
 def warn_of(summary: Sequence[Row]) -> None:
     """A script may never look at the notes, and must not miss these."""
-    grave = [note for note in notes(summary) if BROKEN in note or UNFAIR in note]
+    grave = [note for note in _scheme_notes(summary) if BROKEN in note or UNFAIR in note]
     for text in grave + _flat_notes(summary):
         say(f"Warning: {text}")

@@ -69,12 +69,16 @@ def cell_of(held: HeldCell | None, scenario: Scenario, seed: int = 0, drop: int 
     return held.under(scenario) if held else build_cell(scenario, seed, drop)
 
 
-def as_snapshot(scenario: Scenario) -> Scenario:
-    """For a run within a round: the gains as reported stand still, and get no second error."""
+def as_snapshot(scenario: Scenario, with_csi_error: bool = False) -> Scenario:
+    """For a run within a round: the gains as reported stand still, and get no second error.
+
+    A score on the true gains keeps the error, since a real link chooses its MCS on the measured ones.
+    """
+    error_db = scenario.signalling.csi_error_db if with_csi_error else 0.0
     return scenario.without_events().model_copy(
         update={
             "time": scenario.time.model_copy(update={"duration_ms": 0.0}),
-            "signalling": scenario.signalling.model_copy(update={"csi_error_db": 0.0}),
+            "signalling": scenario.signalling.model_copy(update={"csi_error_db": error_db}),
             "link": scenario.link.model_copy(update={"log": False}),
             "traffic": TrafficSettings(),
             "discovery": DiscoverySettings(),

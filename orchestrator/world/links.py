@@ -15,7 +15,7 @@ from agents.radio import Bools, Floats, Ints
 from agents.radio.link import Blocks, Link
 from orchestrator.errors import InputError
 from orchestrator.input import Scenario
-from orchestrator.input.limits import steps_in
+from orchestrator.input.limits import feedback_steps
 from orchestrator.input.units import linear
 from orchestrator.world.cell import Allocation, Cell
 from orchestrator.world.measurement import over_steps
@@ -132,7 +132,7 @@ class BlockLinks:
     ) -> None:
         self._link, self._step_ms, self._seed, self._drop = link, step_ms, seed, drop
         self._rb_symbols = scenario.link.rb_symbols(cell.radio, step_ms)
-        self._lag = max(1, steps_in(scenario.link.feedback_ms, step_ms))  # D
+        self._lag = feedback_steps(scenario.link, step_ms)  # D
         self._error_db, self._logs = scenario.signalling.csi_error_db, scenario.link.log
         self._offset_db = np.zeros(len(cell.flows))
         self._unheard_db = np.zeros((self._lag, len(cell.flows)))  # how the last D steps' blocks will move it

@@ -5,12 +5,12 @@ from collections import deque
 import numpy as np
 
 from agents.algorithms.online.forecast import forecast, guard
+from agents.algorithms.online.tuning import HISTORY_ROUNDS
 from agents.radio import LEAST_GAIN, Floats
 from orchestrator.baselines.rivals.planner import Outlook
 from orchestrator.world.cell import Cell
 from orchestrator.world.scoring import capped_powers_w
 
-_HISTORY_ROUNDS = 8
 _SIGNAL_MARGIN = 2.0  # in deviations of the forecast, on real links
 
 
@@ -18,7 +18,7 @@ class Forecaster:
     """`online`'s forecast of each UE's links, and its guard under the caps."""
 
     def __init__(self) -> None:
-        self._history: deque[Floats] = deque(maxlen=_HISTORY_ROUNDS)
+        self._history: deque[Floats] = deque(maxlen=HISTORY_ROUNDS)
 
     def outlook(self, cell: Cell) -> Outlook:
         """Call it once a round, with the cell as reported."""

@@ -86,8 +86,7 @@ def frozen(cell: Cell, previous: Allocation | None = None) -> Cell:
     power as they did. Each cellular flow has an eNB of its own, which hears no other relay.
     """
     radio = cell.radio
-    silence = Allocation(*np.zeros((2, len(cell.flows), radio.resource_blocks)))
-    first, second = sinr_per_w(cell, previous or silence)
+    first, second = sinr_per_w(cell, previous or Allocation.empty(cell))
     uplink_gain = cell.uplink_gain * _FAINT
     downlink_gain = cell.downlink_gain * _FAINT * cell.is_d2d[:, None, None]
     own = np.arange(len(cell.flows)), cell.relay_of

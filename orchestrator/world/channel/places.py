@@ -46,12 +46,13 @@ class Places:
 
 def laid_out_m(layout: LayoutSettings, seed: int, drop: int) -> Points:
     """(K,), in the order of `Groups`."""
-    relays_m = masts_m(layout)[1:]
+    enb_and_relays_m = masts_m(layout)
+    relays_m = enb_and_relays_m[1:]
     cellular_m = _cellular_offsets_m(layout, generator(seed, drop, Stream.CELLULAR_PLACES))
     pair_m = _pair_offsets_m(layout, generator(seed, drop, Stream.PAIR_PLACES))
     return np.concatenate(
         [
-            masts_m(layout),
+            enb_and_relays_m,
             relays_m.repeat(layout.cellular_per_relay) + cellular_m,
             *(relays_m.repeat(layout.d2d_per_relay) + end_m for end_m in pair_m),
         ]

@@ -5,7 +5,7 @@ import numpy as np
 from agents.radio import Bools, Floats
 from orchestrator.errors import InputError
 from orchestrator.input import Scenario
-from orchestrator.input.limits import steps_in
+from orchestrator.input.limits import feedback_steps
 from orchestrator.world.cell import Cell
 from orchestrator.world.traffic.arrivals import arrivals_of
 from orchestrator.world.traffic.delays import Delays
@@ -30,7 +30,7 @@ class Traffic:
         self.delays = Delays(
             len(classes), step_ms, max(step_ms, min(self.deadline_ms.max(), scenario.time.duration_ms))
         )
-        lag = max(1, steps_in(scenario.link.feedback_ms, step_ms))
+        lag = feedback_steps(scenario.link, step_ms)
         packet_bits = 8.0 * np.array([each.packet_bytes for each in classes])
         steady_bps = cell.required_bps * ~self.has_packets
         self._steady = SteadyQueues(steady_bps, self.deadline_ms, packet_bits, step_ms, lag, self.delays)
