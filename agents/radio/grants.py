@@ -40,22 +40,24 @@ class Grants:
 def within_limits(grants: Grants, radio: Radio, flows: Flows, relay_cap_w: Floats, alive: Bools) -> Grants:
     """Eqs. 8b to 8e: lower whatever power passes a cap or a budget, and idle the RBs that carry nothing.
 
-    `relay_cap_w` is (N,), and `alive` is (U,).
+    `relay_cap_w` is (N,), and `alive` is (U,). The grants and the cap may have leading axes of relays, each
+    with UEs of its own among the U.
     """
-    direct = np.zeros(radio.resource_blocks, dtype=np.bool_) if grants.direct is None else grants.direct
-    rbs = np.flatnonzero((grants.holder != IDLE) & (grants.ue_power_w > 0))
-    ues = grants.holder[rbs]
-    relayed_cap_w = flows.ue_cap_w[ues, rbs] * (flows.carries[ues, rbs] & (grants.relay_power_w[rbs] > 0))
+    shape = grants.holder.shape
+    direct = np.zeros(shape, dtype=np.bool_) if grants.direct is None else grants.direct
+    held = ((grants.holder != IDLE) & (grants.ue_power_w > 0)).nonzero()
+    ues, rbs = grants.holder[held], held[-1]
+    relayed_cap_w = flows.ue_cap_w[ues, rbs] * (flows.carries[ues, rbs] & (grants.relay_power_w[held] > 0))
     direct_cap_w = 0.0 if flows.direct_cap_w is None else flows.direct_cap_w[ues, rbs] * flows.is_d2d[ues]
-    ue_cap_w = np.where(direct[rbs], direct_cap_w, relayed_cap_w) * alive[ues]
+    held_w = np.minimum(
+        grants.ue_power_w[held], np.where(direct[held], direct_cap_w, relayed_cap_w) * alive[ues]
+    )
 
-    ue_power_w = np.zeros(radio.resource_blocks)
-    ue_power_w[rbs] = np.minimum(grants.ue_power_w[rbs], ue_cap_w)
-    spent_w = np.bincount(ues, ue_power_w[rbs])
-    ue_power_w[rbs] /= np.maximum(1.0, spent_w[ues] / radio.ue_power_w)
+    ue_power_w = np.zeros(shape)
+    ue_power_w[held] = held_w / np.maximum(1.0, np.bincount(ues, held_w)[ues] / radio.ue_power_w)
     used = ue_power_w > 0
     relay_power_w = np.where(used & ~direct, np.minimum(grants.relay_power_w, relay_cap_w), 0.0)
-    relay_power_w /= max(1.0, relay_power_w.sum() / radio.relay_power_w)
+    relay_power_w /= np.maximum(1.0, relay_power_w.sum(axis=-1, keepdims=True) / radio.relay_power_w)
     holder = np.where(used, grants.holder, IDLE)
     limited = replace(
         grants, holder=holder, ue_power_w=ue_power_w, relay_power_w=relay_power_w, direct=direct & used
