@@ -6,6 +6,7 @@ The type is its place in the list of kinds that both ends hold, so two types may
 The short one carries a `Brief` message, mostly in four bytes: type and clock, a tag of run and round, sender.
 """
 
+import struct
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -27,6 +28,7 @@ _ARRAY_OF_TWO = b"\x92"  # in msgpack
 _CLOCKS, _LONG_FROM = 32, 128
 _CLOCK_FOLLOWS = _CLOCKS - 1
 _TAGS = 2**16
+_SHORT_HEAD = struct.Struct("<BH")  # that byte, and the tag
 
 
 class UnreadableError(ValueError):
@@ -70,6 +72,10 @@ class Codec:
         self._names = {number: name for name, number in numbers.items()} if numbers else None
         distinct: tuple[Any, ...] = tuple(dict.fromkeys(kinds))
         self._briefs: list[type[Brief]] = [kind for kind in distinct if issubclass(kind, Brief)]
+        self._brief_codes: dict[type, int] = {
+            kind: _CLOCKS * place for place, kind in enumerate(self._briefs)
+        }
+        self._short_signature = _varint(numbers[sender]) if numbers else b""
         self._writers = _writers(distinct)
         self._readers = _readers(distinct, frozenset(sizes.items()))
         self._pack = msgpack.Packer(buf_size=4096).pack
@@ -83,6 +89,15 @@ class Codec:
         iteration: int = 0,
         clock_us: int = 0,
     ) -> bytes:
+        if (first := self._brief_codes.get(type(message))) is not None:
+            brief: Any = message
+            tag = (self.run + round_number) % _TAGS
+            if clock_us % 1000 or clock_us >= 1000 * _CLOCK_FOLLOWS:
+                first, rest = first + _CLOCK_FOLLOWS, self._short_signature + _varint(clock_us)
+            else:
+                first, rest = first + clock_us // 1000, self._short_signature
+            short: bytes = _SHORT_HEAD.pack(first, tag) + rest + brief.bits
+            return short
         try:
             code, packers = self._writers[type(message)]
         except KeyError:
@@ -90,38 +105,30 @@ class Codec:
                 f"{self.sender} sent {message.type!r}, which is not among its algorithm's messages. "
                 "List it there."
             ) from None
-        if isinstance(message, Brief):
-            return self._encode_brief(message, round_number, clock_us)
         items = [VERSION, self.run, self._signature, round_number, seq, ack, iteration, clock_us, code]
         for name, pack in packers:
             items.append(pack(getattr(message, name)))
         data: bytes = self._pack(items)
         return data
 
-    def decode_frame(self, frame: bytes, proven_sender: str | None = None) -> list[Envelope]:
-        """The sound envelopes in what `framed` made. `proven_sender` is whose key opened the link."""
-        envelopes: list[Envelope] = []
-        if len(frame) > MAX_MESSAGE_BYTES:
-            self._drop("oversized")
-            return envelopes
-        if frame and frame[0] < _LONG_FROM:
-            return [envelope] if (envelope := self._decode_brief(frame, proven_sender)) else []
-        try:
-            array = msgpack.unpackb(frame, max_array_len=_MAX_ITEMS, max_map_len=_MAX_ITEMS, max_ext_len=0)
-        except (ValueError, TypeError):
-            self._drop("malformed")
-            return envelopes
-        for items in array if frame[0] == _ARRAY_OF_TWO[0] else (array,):
-            if envelope := self._envelope(items, proven_sender):
-                envelopes.append(envelope)
-        return envelopes
-
     def decode(self, data: bytes, proven_sender: str | None = None) -> Envelope | None:
-        """For a link on which each envelope travels alone."""
+        """One envelope, if it is sound. `proven_sender` is whose key opened the link."""
+        if 0 < len(data) <= MAX_MESSAGE_BYTES and data[0] < _LONG_FROM:
+            return self._short_envelope(data, proven_sender)
         if data.startswith(_ARRAY_OF_TWO):
             return self._drop("malformed")
-        envelopes = self.decode_frame(data, proven_sender)
-        return envelopes[0] if envelopes else None
+        items = self._unpacked(data)
+        return None if items is None else self._long_envelope(items, proven_sender)
+
+    def decode_frame(self, frame: bytes, proven_sender: str | None = None) -> list[Envelope]:
+        """The sound envelopes in what `framed` made."""
+        if not frame.startswith(_ARRAY_OF_TWO):
+            return [envelope] if (envelope := self.decode(frame, proven_sender)) else []
+        envelopes = []
+        for items in self._unpacked(frame) or ():
+            if envelope := self._long_envelope(items, proven_sender):
+                envelopes.append(envelope)
+        return envelopes
 
     def check_own(self, data: bytes) -> None:
         """Raise UnreadableError, naming the cause, if `decode` would drop what `encode` made."""
@@ -139,7 +146,17 @@ class Codec:
             except ValueError as error:
                 raise UnreadableError(f"{sent} with a bad {field}: {error}.") from None
 
-    def _envelope(self, items: Any, proven_sender: str | None) -> Envelope | None:
+    def _unpacked(self, data: bytes) -> Any:
+        """A msgpack array, or None if it is dropped."""
+        if len(data) > MAX_MESSAGE_BYTES:
+            return self._drop("oversized")
+        try:
+            array = msgpack.unpackb(data, max_array_len=_MAX_ITEMS, max_map_len=_MAX_ITEMS, max_ext_len=0)
+        except (ValueError, TypeError):
+            return self._drop("malformed")
+        return array if type(array) is list else self._drop("malformed")
+
+    def _long_envelope(self, items: Any, proven_sender: str | None) -> Envelope | None:
         try:
             if type(items) is not list or type(items[0]) is not int:
                 return self._drop("malformed")
@@ -167,23 +184,18 @@ class Codec:
             Envelope(sender, round_number, seq, ack, iteration, clock_us, message), proven_sender
         )
 
-    def _encode_brief(self, message: Brief, round_number: int, clock_us: int) -> bytes:
-        assert isinstance(self._signature, int)
-        clock_ms, odd_us = divmod(clock_us, 1000)
-        follows = odd_us or clock_ms >= _CLOCK_FOLLOWS
-        first = _CLOCKS * self._briefs.index(type(message)) + (_CLOCK_FOLLOWS if follows else clock_ms)
-        head = (first | (self.run + round_number) % _TAGS << 8).to_bytes(3, "little")
-        return head + _varint(self._signature) + (_varint(clock_us) if follows else b"") + message.bits
-
-    def _decode_brief(self, data: bytes, proven_sender: str | None) -> Envelope | None:
-        code, clock_ms = divmod(data[0], _CLOCKS)
+    def _short_envelope(self, data: bytes, proven_sender: str | None) -> Envelope | None:
         try:
-            number, end = _read_varint(data, 3)
-            clock_us, end = _read_varint(data, end) if clock_ms == _CLOCK_FOLLOWS else (1000 * clock_ms, end)
-            message = self._briefs[code](data[end:])
+            first, number = data[0], data[3]
+            number, end = (number, 4) if number < 128 else _read_varint(data, 3)
+            if (clock_ms := first % _CLOCKS) == _CLOCK_FOLLOWS:
+                clock_us, end = _read_varint(data, end)
+            else:
+                clock_us = 1000 * clock_ms
+            message = self._briefs[first // _CLOCKS](data[end:])
         except IndexError:
             return self._drop("malformed")
-        ahead = ((data[1] | data[2] << 8) - self.run - self.round) % _TAGS
+        ahead = (data[1] + 256 * data[2] - self.run - self.round) % _TAGS
         if ahead > 1:  # a peer may be one round ahead
             return self._drop("stale")
         sender: Any = self._names and self._names.get(number)

@@ -69,7 +69,7 @@ class Heartbeat(Message, type="heartbeat", phase="recovery", carrier=OAM):
     pass
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Counts:
     """Since the agent last gave them."""
 

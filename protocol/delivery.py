@@ -7,9 +7,7 @@ Model time rides on them too. Reading a message moves the clock to at least the 
 latency, so the clock shows the longest chain of messages, however long the wire took.
 """
 
-from collections import deque
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Set
 from enum import IntEnum
 
 from protocol.codec import Codec, Envelope
@@ -38,73 +36,86 @@ PARTED = (Presence.DETACHED, *SILENT)
 _FAREWELLS = (Presence.FINISHED, Presence.DETACHED, Presence.STOPPED)
 
 
-@dataclass(slots=True, eq=False)
 class Peer:
     """What one end of a link knows of the other, during one round."""
 
-    name: str
-    link: str
-    latency_us: int
-    presence: Presence = PRESENT
-    sent: int = 0
-    read: int = 0
-    unacknowledged: deque[tuple[int, float, bytes]] = field(default_factory=deque)  # seq, time, bytes
-    arrived: dict[int, Envelope] = field(default_factory=dict)  # by seq
-    # What it said that it is, after so many messages. That holds only once it is awaited beyond them, so
-    # that a program sees the same whenever the news arrives.
-    farewell: tuple[Presence, int] | None = None
-    may_be_silent: bool = False  # then a stop looks like silence, and stays unnoticed
-    awaited_seq: int = 0  # what the last tick found missing
-    unanswered: int = 0
-    question: bytes = b""  # repeated in place of a probe, by an end that has asked something
+    def __init__(self, name: str, link: str, latency_us: int) -> None:
+        self.name, self.link, self.latency_us = name, link, latency_us
+        self.begin_round()
 
-
-@dataclass(frozen=True)
-class Wiring:
-    """What lasts from round to round."""
-
-    codec: Codec
-    network: Network
-    links: Mapping[str, str]  # to everyone who could be a peer
-    latency_us: Mapping[str, int]  # by link
-    timeout_us: int
-    traffic: Traffic
-
-    def peer(self, name: str) -> Peer:
-        return Peer(name, self.links[name], self.latency_us[self.links[name]])
+    def begin_round(self) -> None:
+        self.presence = PRESENT
+        self.sent = self.read = 0
+        self.unacknowledged: list[tuple[int, float, bytes]] = []  # seq, time, bytes
+        self.arrived: dict[int, Envelope] = {}  # by seq
+        # What it said that it is, after so many messages. That holds only once it is awaited beyond them, so
+        # that a program sees the same whenever the news arrives.
+        self.farewell: tuple[Presence, int] | None = None
+        self.may_be_silent = False  # then a stop looks like silence, and stays unnoticed
+        self.awaited_seq = 0  # what the last tick found missing
+        self.unanswered = 0
+        self.question = b""  # repeated in place of a probe, by an end that has asked something
 
 
 class Endpoint:
     """One agent's end of the links to its peers. It touches no socket, and no clock but the model's."""
 
-    def __init__(self, wiring: Wiring, round_number: int, peers: Iterable[str]) -> None:
-        self.codec, self.traffic, self._wiring = wiring.codec, wiring.traffic, wiring
-        self.round = self.codec.round = round_number
-        self.peers = {name: wiring.peer(name) for name in peers}
+    def __init__(
+        self,
+        codec: Codec,
+        network: Network,
+        links: Mapping[str, str],
+        latency_us: Mapping[str, int],
+        timeout_us: int,
+    ) -> None:
+        """`links` has everyone who could be a peer, and `latency_us` is by link."""
+        self.codec, self.links = codec, links
+        self._network, self._latency_us, self._timeout_us = network, latency_us, timeout_us
+        self.peers: dict[str, Peer] = {}
         self.outbox: list[Parcel] = []
-        self.iteration = 0  # labels what is sent
-        self.silences_sent = self.silences_read = 0
-        self.clock_us = 0
         self.now_s = 0.0
-        self._closed = self._timed_out = False
+        # Until they are reported. The last two are without repeats and silences.
+        self.traffic = Traffic()
+        self.sent = self.received = 0
+        self.begin_round(-1, set())
+
+    def begin_round(self, round_number: int, names: Set[str], is_counted: bool = True) -> None:
+        """`peers` stays the same dict for as long as the names do."""
+        self.round = self.codec.round = round_number
+        self.iteration = 0  # labels what is sent
+        self.clock_us = 0
+        self.has_lost = self._closed = self._timed_out = False
+        self._is_counted = is_counted
+        if self.peers.keys() == names:
+            for peer in self.peers.values():
+                peer.begin_round()
+        else:
+            self.peers = {name: self.new_peer(name) for name in sorted(names)}
+
+    def new_peer(self, name: str) -> Peer:
+        return Peer(name, self.links[name], self._latency_us[self.links[name]])
 
     def send(self, peer: Peer, message: Message) -> None:
         if peer.presence is not PRESENT:
             return
         peer.sent = seq = peer.sent + 1
+        kind = type(message)
         data = self.codec.encode(message, self.round, seq, peer.read, self.iteration, self.clock_us)
         peer.unacknowledged.append((seq, self.now_s, data))
-        is_silence = type(message) is Silence
-        self.silences_sent += is_silence
-        link = NO_LINK if is_silence else peer.link
-        self.traffic.add(self.iteration, message.phase, link, message.type, len(data))
+        if kind is Silence:
+            link = NO_LINK
+        else:
+            link = peer.link
+            self.sent += 1
+        self.traffic.add(self.iteration, kind.phase, link, kind.type, len(data))
         self.outbox.append((peer.name, data))
 
     def read(self, peer: Peer) -> Envelope:
         """The peer's next message, which must have arrived."""
         peer.read += 1
         envelope = peer.arrived.pop(peer.read)
-        self.silences_read += type(envelope.message) is Silence
+        if type(envelope.message) is not Silence:
+            self.received += 1
         if (arrival_us := envelope.clock_us + peer.latency_us) > self.clock_us:
             self.clock_us = arrival_us
         return envelope
@@ -130,14 +141,14 @@ class Endpoint:
         """Silence is charged once, however many peers it came from."""
         if self._timed_out:
             self._timed_out = False
-            self.clock_us += self._wiring.timeout_us
+            self.clock_us += self._timeout_us
 
     def chase(self, awaited: Iterable[Peer]) -> None:
         """Once per probe interval: probe the peers that were already late last time, or give them up."""
         for peer in awaited:
             if peer.awaited_seq != peer.read + 1:
                 peer.awaited_seq = peer.read + 1
-            elif peer.unanswered >= self._wiring.network.patience:
+            elif peer.unanswered >= self._network.patience:
                 self._give_up(peer, Presence.LOST)
             else:
                 peer.unanswered += 1
@@ -151,7 +162,7 @@ class Endpoint:
         seq, message = envelope.seq, envelope.message
         peer.unanswered, unacknowledged = 0, peer.unacknowledged
         while unacknowledged and unacknowledged[0][0] <= envelope.ack:
-            unacknowledged.popleft()
+            del unacknowledged[0]
         if type(message) is Probe:
             self._answer_probe(peer)
         elif type(message) is Status:
@@ -171,7 +182,7 @@ class Endpoint:
 
     def _answer_probe(self, peer: Peer) -> None:
         # A message that has only just left has probably crossed the probe.
-        overdue_s = self.now_s - self._wiring.network.probe_interval_s / 2
+        overdue_s = self.now_s - self._network.probe_interval_s / 2
         overdue = [data for _, sent_s, data in peer.unacknowledged if sent_s <= overdue_s]
         for data in overdue:
             self.codec.check_own(data)  # or a message that cannot be read would be repeated for ever
@@ -182,6 +193,7 @@ class Endpoint:
     def _give_up(self, peer: Peer, presence: Presence) -> None:
         peer.presence = presence
         self._timed_out |= presence in SILENT
+        self.has_lost |= presence is Presence.LOST
 
     def _send_status(self, peer: Peer) -> None:
         if peer.presence in PARTED:
@@ -197,5 +209,6 @@ class Endpoint:
     def send_recovery(self, peer: Peer, message: Probe | Status) -> None:
         """Outside the sequence, and never repeated."""
         data = self.codec.encode(message, self.round, peer.sent, peer.read, self.iteration)
-        self.traffic.add(self.iteration, RECOVERY, peer.link, message.type, len(data))
+        if self._is_counted:
+            self.traffic.add(self.iteration, RECOVERY, peer.link, message.type, len(data))
         self.outbox.append((peer.name, data))

@@ -1,7 +1,8 @@
 """Messages and bytes, counted by iteration, phase, link and type."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 RECOVERY = "recovery"  # the phase of repeats, probes and heartbeats, which no algorithm asked for
@@ -21,58 +22,61 @@ class TrafficRow(NamedTuple):
 class Traffic:
     """What one sender has sent, kept as a Report carries it."""
 
+    __slots__ = ("_numbers",)
+
     def __init__(self) -> None:
-        # By phase, link and type: iteration, messages, bytes, iteration, ...
-        self._numbers: defaultdict[tuple[str, ...], list[int]] = defaultdict(list)
+        self._numbers: dict[str, list[int]] = {}  # "phase link type" -> iteration, messages, bytes, ...
 
     def add(self, iteration: int, phase: str, link: str, name: str, size: int) -> None:
-        numbers = self._numbers[phase, link, name]
-        if numbers and numbers[-3] == iteration:
+        label = f"{phase} {link} {name}"
+        if (numbers := self._numbers.get(label)) is None:
+            self._numbers[label] = [iteration, 1, size]
+        elif numbers[-3] == iteration:
             numbers[-2] += 1
             numbers[-1] += size
         else:
             numbers += iteration, 1, size
 
     def take(self) -> dict[str, list[int]]:
-        """All since the last call. It reads a copy, since a second thread may be adding."""
-        taken, self._numbers = self._numbers.copy(), defaultdict(list)
-        return {" ".join(label): numbers for label, numbers in taken.items()}
-
-
-def air_bytes_in(taken: Mapping[str, list[int]]) -> int:
-    """Of what `Traffic.take` gave: between UEs and relays, and without repeats."""
-    labelled = ((label.split(" ", 2), numbers) for label, numbers in taken.items())
-    return sum(
-        sum(numbers[2::3]) for (phase, link, _), numbers in labelled if link in AIR and phase != RECOVERY
-    )
+        """All since the last call."""
+        taken, self._numbers = self._numbers, {}
+        return taken
 
 
 class TrafficSum:
     """Of any number of senders and rounds."""
 
     def __init__(self) -> None:
-        # By phase, link and type, and then by iteration: messages and bytes.
-        self._counts: defaultdict[tuple[str, ...], dict[int, tuple[int, int]]] = defaultdict(dict)
+        # By iteration and label.
+        self._messages: defaultdict[tuple[int, str], int] = defaultdict(int)
+        self._bytes: defaultdict[tuple[int, str], int] = defaultdict(int)
 
     def add_taken(self, taken: Mapping[str, list[int]]) -> None:
         for label, numbers in taken.items():
-            phase, _, rest = label.partition(" ")
-            link, _, name = rest.partition(" ")
-            self._add((phase, link, name), zip(numbers[::3], numbers[1::3], numbers[2::3], strict=False))
+            for end in range(2, len(numbers), 3):
+                key = numbers[end - 2], label
+                self._messages[key] += numbers[end - 1]
+                self._bytes[key] += numbers[end]
 
-    def add_rows(self, rows: Iterable[TrafficRow]) -> None:
-        for iteration, phase, link, name, messages, size in rows:
-            self._add((phase, link, name), [(iteration, messages, size)])
+    def add(self, other: "TrafficSum") -> None:
+        for key, messages in other._messages.items():
+            self._messages[key] += messages
+            self._bytes[key] += other._bytes[key]
 
     def rows(self) -> list[TrafficRow]:
-        return sorted(
-            TrafficRow(iteration, phase, link, name, messages, size)
-            for (phase, link, name), counts in self._counts.items()
-            for iteration, (messages, size) in counts.items()
-        )
+        rows = []
+        for (iteration, label), messages in self._messages.items():
+            rows.append(TrafficRow(iteration, *_parts(label), messages, self._bytes[iteration, label]))
+        return sorted(rows)
 
-    def _add(self, label: tuple[str, ...], triples: Iterable[tuple[int, int, int]]) -> None:
-        counts = self._counts[label]
-        for iteration, messages, size in triples:
-            messages_before, size_before = counts.get(iteration, (0, 0))
-            counts[iteration] = messages_before + messages, size_before + size
+    def air_bytes(self) -> int:
+        """Between UEs and relays, and without repeats."""
+        labelled = ((_parts(label), size) for (_, label), size in self._bytes.items())
+        return sum(size for (phase, link, _), size in labelled if link in AIR and phase != RECOVERY)
+
+
+@lru_cache
+def _parts(label: str) -> tuple[str, str, str]:
+    phase, _, rest = label.partition(" ")
+    link, _, name = rest.partition(" ")
+    return phase, link, name

@@ -1,9 +1,10 @@
 """Where algorithms are found: built in, installed as plug-ins, or in a user's own files."""
 
 import sys
-from contextlib import redirect_stdout
-from functools import cache
+from contextlib import redirect_stdout, suppress
+from functools import cache, lru_cache
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from agents.algorithms import own_code
@@ -64,6 +65,16 @@ def _installed(name: str) -> Algorithm:
 
 
 def _plug_ins() -> "EntryPoints":
+    """Reading every package's metadata is slow, so it is done again only if one may have come or gone."""
+    changed_ns = []
+    for folder in sys.path:
+        with suppress(OSError):
+            changed_ns.append((folder, Path(folder).stat().st_mtime_ns))
+    return _entry_points(tuple(changed_ns))
+
+
+@lru_cache(maxsize=1)
+def _entry_points(changed_ns: tuple[tuple[str, int], ...]) -> "EntryPoints":
     from importlib.metadata import entry_points  # slow, and the default algorithm does not need it
 
     return entry_points(group=ENTRY_POINT_GROUP)

@@ -20,6 +20,7 @@ class RelayChoice:
     def __init__(self, radio: Radio, relay_count: int, margin_db: float | None) -> None:
         self._radio = radio
         self._margin = math.inf if margin_db is None else 10 ** (margin_db / 10)
+        self.hands_over = self._margin < math.inf
         self._now_ms = 0.0
         self._mean_gain = np.zeros((2, relay_count))  # of the two hops
         self._strength_w = np.zeros(relay_count)  # 0 for a relay that is dead now
@@ -28,10 +29,6 @@ class RelayChoice:
             (3, relay_count), math.inf
         )
         self._left_ms, self._failed_ms = np.full((2, relay_count), -math.inf)
-
-    @property
-    def hands_over(self) -> bool:
-        return self._margin < math.inf
 
     def observe(self, measured: UeMeasurement) -> None:
         relay_count, elapsed_ms = len(self._strength_w), measured.start_ms - self._now_ms

@@ -12,18 +12,15 @@ A request may come at any time of a round, and again. Since it takes effect betw
 in the order of delivery, and whoever asks waits for the answer within the round.
 """
 
-from dataclasses import replace
-
 from agents.node.handover import RelayChoice
 from agents.radio import Bools
 from agents.round.agent import Program
 from agents.round.configuration import Configuration
 from protocol.codec import Envelope
 from protocol.control import Membership, UeMeasurement
-from protocol.delivery import PARTED, PRESENT, SILENT, Endpoint, Peer, Presence, Wiring
+from protocol.delivery import PARTED, PRESENT, SILENT, Endpoint, Peer, Presence
 from protocol.messages import Accept, Attach, Detach, Probe, Status
 from protocol.schema import Message
-from protocol.traffic import Traffic
 
 NO_RELAY = -1
 REQUESTS = frozenset({Attach, Detach, Accept})
@@ -33,12 +30,12 @@ _REVERSE = {"uplink": "downlink", "downlink": "uplink", "x2": "x2"}
 class Members:
     """What a UE and a relay share: stops, and both ends of a request."""
 
-    def __init__(self, wiring: Wiring) -> None:
+    def __init__(self, endpoint: Endpoint) -> None:
         self.names: set[str] = set()  # its peers in the round to come, or under way
         self.unreachable: set[str] = set()  # those that it has no key for
         self.stopped = False
         self.strangers: set[str] = set()  # those that showed life in this round, and are no peers
-        self._wiring, self._endpoint = wiring, Endpoint(wiring, -1, ())
+        self._endpoint = endpoint
         self._former: set[str] = set()  # its peers before a stop, who may not have noticed
         self._asked: dict[str, Peer] = {}
         self._granted: dict[str, Message] = {}  # the Attach or Detach of each who asked
@@ -48,27 +45,28 @@ class Members:
         """Begin a life: at the run's start, or after a stop."""
         self._end_round()
         self._former |= self.names
-        self.names = set(membership.peers) & self._wiring.links.keys()
+        self.names = set(membership.peers) & self._endpoint.links.keys()
 
-    def begin_round(self, round_number: int, stopped: bool) -> Endpoint:
+    def begin_round(self, round_number: int, stopped: bool) -> None:
         self._end_round()
-        self.stopped, self._between_rounds, wiring = stopped, False, self._wiring
+        self.stopped, self._between_rounds = stopped, False
         self.strangers, self._asked, self._granted = set(), {}, {}
-        if stopped:  # in the model it is silent, so what it says is not counted
+        if stopped:
             self._former |= self.names
-            self.names, wiring = set(), replace(wiring, traffic=Traffic())
-        self._endpoint = Endpoint(wiring, round_number, sorted(self.names))
-        for name in sorted(self._former - self.names):
-            self._turn_away(name)
-        if not stopped:
-            self._former.clear()
-        return self._endpoint
+            self.names = set()
+        # In the model a stopped node is silent, so what it says is not counted.
+        self._endpoint.begin_round(round_number, self.names, not stopped)
+        if self._former:
+            for name in sorted(self._former - self.names):
+                self._turn_away(name)
+            if not stopped:
+                self._former.clear()
 
     def accept(self, envelope: Envelope) -> None:
         """File a request, its answer or a status, or anything from one who is no peer."""
         name, message = envelope.sender, envelope.message
-        if name not in self._wiring.links:
-            self._wiring.codec.dropped["stranger"] += 1
+        if name not in self._endpoint.links:
+            self._endpoint.codec.dropped["stranger"] += 1
         elif isinstance(message, Status):
             self._hear_status(name, message)
         elif isinstance(message, Accept):
@@ -79,19 +77,12 @@ class Members:
             self.strangers.add(name)
             self._turn_away(name)
 
-    @property
     def given_up(self) -> list[str]:
         """Those that answered no probe, or no request."""
+        if not self._endpoint.has_lost:
+            return []
         ends = (*self._endpoint.peers.values(), *self._asked.values())
         return [peer.name for peer in ends if peer.presence is Presence.LOST]
-
-    @property
-    def totals(self) -> tuple[int, int]:
-        """Messages sent and read in this round, without repeats. Both ends count a request and its Accept."""
-        endpoint, answered = self._endpoint, len(self._granted)
-        ends = (*endpoint.peers.values(), *self._asked.values())
-        sent = sum(peer.sent for peer in ends) + len(self._asked) - endpoint.silences_sent
-        return sent + answered, sum(peer.read for peer in ends) + answered - endpoint.silences_read
 
     def _next_names(self) -> set[str]:
         """Once the round is over for everyone."""
@@ -104,13 +95,14 @@ class Members:
 
     def _turn_away(self, name: str) -> None:
         presence = Presence.STOPPED if self.stopped else Presence.DETACHED
-        self._endpoint.send_recovery(self._wiring.peer(name), Status(presence))
+        self._endpoint.send_recovery(self._endpoint.new_peer(name), Status(presence))
 
     def _ask(self, name: str, request: Attach | Detach) -> Peer:
         """Anyone, peer or not. Its Accept is the next message of what is returned."""
         endpoint = self._endpoint
-        asked = self._asked[name] = self._wiring.peer(name)
+        asked = self._asked[name] = endpoint.new_peer(name)
         asked.question = endpoint.codec.encode(request, endpoint.round, clock_us=endpoint.clock_us)
+        endpoint.sent += 1
         endpoint.traffic.add(0, request.phase, asked.link, request.type, len(asked.question))
         endpoint.outbox.append((name, asked.question))
         return asked
@@ -121,12 +113,15 @@ class Members:
 
     def _grant(self, envelope: Envelope) -> None:
         endpoint, name = self._endpoint, envelope.sender
+        if name not in self._granted:  # both ends count a request and its Accept, once
+            endpoint.sent += 1
+            endpoint.received += 1
         self._granted[name] = envelope.message
         if peer := endpoint.peers.get(name):
             peer.unanswered = 0
             if isinstance(envelope.message, Attach):  # so it does not count itself a peer in this round
                 peer.farewell = Presence.DETACHED, 0
-        arrival_us = envelope.clock_us + self._wiring.peer(name).latency_us
+        arrival_us = envelope.clock_us + endpoint.new_peer(name).latency_us
         endpoint.outbox.append((name, endpoint.codec.encode(Accept(), endpoint.round, clock_us=arrival_us)))
 
     def _hear_accept(self, envelope: Envelope) -> None:
@@ -150,8 +145,8 @@ class Members:
 class UeMembers(Members):
     """A UE's one peer is its relay."""
 
-    def __init__(self, wiring: Wiring, configuration: Configuration) -> None:
-        super().__init__(wiring)
+    def __init__(self, endpoint: Endpoint, configuration: Configuration) -> None:
+        super().__init__(endpoint)
         self.relay = NO_RELAY  # one number, so that no two relays can serve it
         self.found_by: Bools | None = None  # with discovery, the relays to which it may attach, (L,)
         self._configuration, self._relays = configuration, configuration.relays
@@ -164,6 +159,13 @@ class UeMembers(Members):
         )
         for relay in self.unreachable:
             self._choice.rule_out(self._relays.index(relay))
+
+    def may_move(self) -> bool:
+        """Whether `choose_relay` has anything to do in this round."""
+        for peer in self._endpoint.peers.values():
+            if peer.presence is not PRESENT:
+                return True
+        return self.relay == NO_RELAY or self._choice.hands_over
 
     def choose_relay(self, measurement: UeMeasurement) -> Program[int]:
         """For the next round, once it is served in this one. Returns the model time at which it is ready."""
@@ -213,8 +215,8 @@ class UeMembers(Members):
 class RelayMembers(Members):
     """A relay's peers are the UEs that attach to it, and its partners on X2."""
 
-    def __init__(self, wiring: Wiring, other_relays: list[str], uses_x2: bool) -> None:
-        super().__init__(wiring)
+    def __init__(self, endpoint: Endpoint, other_relays: list[str], uses_x2: bool) -> None:
+        super().__init__(endpoint)
         self._others, self._shunned = (other_relays, []) if uses_x2 else ([], other_relays)
         self._to_ask: set[str] = set()  # relays that may be there, and are no partners
         self._accepted: set[str] = set()
@@ -239,7 +241,7 @@ class RelayMembers(Members):
 
     def _knock(self, name: str) -> None:
         """A probe that it does not wait for, so that a partition that has healed is noticed."""
-        self._endpoint.send_recovery(self._wiring.peer(name), Probe())
+        self._endpoint.send_recovery(self._endpoint.new_peer(name), Probe())
 
     def _next_names(self) -> set[str]:
         names = {name for name, peer in self._endpoint.peers.items() if peer.presence not in PARTED}

@@ -14,11 +14,11 @@ from agents.round.agent import NodeState, Program
 from agents.round.configuration import Configuration
 from protocol.codec import Codec, Envelope
 from protocol.control import Counts, Halt, Measurement, Membership, Report
-from protocol.delivery import PRESENT, Endpoint, Peer, Wiring
+from protocol.delivery import PRESENT, Endpoint, Peer
 from protocol.messages import SHARED_MESSAGES, Probe, Status
 from protocol.network import Impairment, Parcel
 from protocol.schema import Message
-from protocol.traffic import RECOVERY, Traffic
+from protocol.traffic import RECOVERY
 
 _MOST_EARLY = 2**16
 
@@ -40,10 +40,7 @@ class Node:
         timing = configuration.timing
         air_us, x2_us = _whole_us(timing.air_latency_ms), _whole_us(timing.x2_latency_ms)
         latency_us = {"uplink": air_us, "downlink": air_us, "x2": x2_us}
-        self._wiring = Wiring(
-            self.codec, self.network, links, latency_us, _whole_us(timing.timeout_ms), Traffic()
-        )
-        self.endpoint = Endpoint(self._wiring, -1, ())
+        self.endpoint = Endpoint(self.codec, self.network, links, latency_us, _whole_us(timing.timeout_ms))
         self.done = True  # it still answers, since its last message may be lost
         self.deadline_s = math.inf
         impaired = self.network.loss or self.network.delay_s
@@ -52,8 +49,7 @@ class Node:
         self._report: Report | None = None
         self._awaited: dict[Peer, None] = {}  # an ordered set, so that a simulation replays exactly
         self._paused = False
-        self._next_chase_s = math.inf
-        self._sent = self._received = 0  # not yet reported, less this round's totals
+        self._probe_interval_s, self._next_chase_s = self.network.probe_interval_s, math.inf
 
     def join(self, membership: Membership) -> None:
         """Begin a life: at the run's start, or after a stop."""
@@ -61,16 +57,15 @@ class Node:
         self._state.memory = {}
 
     def begin(self, measurement: Measurement, now_s: float) -> list[Parcel]:
-        sent, received = self.members.totals
-        self._sent, self._received = self._sent + sent, self._received + received
         stopped = isinstance(measurement, Halt)
-        self.endpoint = self.members.begin_round(measurement.round, stopped)
+        self.members.begin_round(measurement.round, stopped)
         self.endpoint.now_s, self.done = now_s, False
-        self._next_chase_s = now_s + self.network.probe_interval_s
+        self._next_chase_s = now_s + self._probe_interval_s
         self._program = self._halt() if stopped else self._take_part(measurement)
-        early, self._early = self._early, []
-        for envelope in early:
-            self.receive(envelope, now_s)
+        if self._early:
+            early, self._early = self._early, []
+            for envelope in early:
+                self.receive(envelope, now_s)
         return self.respond(now_s)
 
     def receive(self, envelope: Envelope, now_s: float) -> bool:
@@ -112,7 +107,7 @@ class Node:
         """To be called once `deadline_s` has come."""
         self.endpoint.now_s = now_s
         if now_s >= self._next_chase_s:
-            self._next_chase_s = now_s + self.network.probe_interval_s
+            self._next_chase_s = now_s + self._probe_interval_s
             self.endpoint.chase(self._awaited)
         self._review_waits()
         self._paused = False
@@ -125,30 +120,27 @@ class Node:
 
     def counts(self) -> Counts:
         """Since the last call."""
-        sent, received = self.members.totals
-        traffic, dropped = self._wiring.traffic, self.codec.dropped
-        counts = Counts(self._sent + sent, self._received + received, traffic.take(), dict(dropped))
-        self._sent, self._received = -sent, -received
-        dropped.clear()
+        endpoint, dropped = self.endpoint, self.codec.dropped
+        counts = Counts(endpoint.sent, endpoint.received, endpoint.traffic.take(), {})
+        endpoint.sent = endpoint.received = 0
+        if dropped:
+            counts.dropped.update(dropped)
+            dropped.clear()
         return counts
 
     def sign_of_life(self, names: Iterable[str]) -> bytes:
         """For these peers, while its program computes. Another thread may call this."""
-        data, links = self.codec.encode(Status(PRESENT), self.endpoint.round), self._wiring.links
+        data, links = self.codec.encode(Status(PRESENT), self.endpoint.round), self.endpoint.links
         for link in filter(None, map(links.get, names)):
-            self._wiring.traffic.add(self.endpoint.iteration, RECOVERY, link, Status.type, len(data))
+            self.endpoint.traffic.add(self.endpoint.iteration, RECOVERY, link, Status.type, len(data))
         return data
 
     def _take_part(self, measurement: Any) -> Program[Report]:
         raise NotImplementedError
 
-    def _common_report(self) -> tuple[int, Counts, int, list[str]]:
-        endpoint = self.endpoint
-        return endpoint.round, self.counts(), endpoint.iteration, self.members.given_up
-
     def _halt(self) -> Program[Report]:
         yield ()
-        return Report(*self._common_report())
+        return Report(self.endpoint.round, self.counts(), self.endpoint.iteration, self.members.given_up())
 
     def _set_aside(self, envelope: Envelope) -> None:
         """A peer may be a round ahead. What comes from an earlier round, or life, changes nothing."""

@@ -16,7 +16,7 @@ from agents.round.configuration import (
     UeConfiguration,
 )
 from protocol.control import Membership, RelayMeasurement, RelayReport, UeMeasurement, UeReport
-from protocol.delivery import PRESENT, Peer
+from protocol.delivery import PRESENT
 from protocol.discovery import (
     Beacon,
     FinderMeasurement,
@@ -59,32 +59,39 @@ class UeNode(Node):
         numbers = {relay: number for number, relay in enumerate(relays)}
         numbers[name] = len(relays) + configuration.number
         super().__init__(name, configuration, numbers, dict.fromkeys(relays, "uplink"))
-        self.members = UeMembers(self._wiring, configuration)
+        self.members = UeMembers(self.endpoint, configuration)
 
     def _take_part(self, measurement: UeMeasurement) -> Program[UeReport]:
-        endpoint, serving, power_w = self.endpoint, self.members.relay, _NO_GRANT
+        endpoint, members, algorithm = self.endpoint, self.members, self.algorithm
+        serving, power_w = members.relay, None
         if serving != NO_RELAY:
-            relay = endpoint.peers[self.configuration.relays[serving]]
-            power_w = yield from self._be_served(Ue(self._state, measurement, endpoint, serving), relay)
+            (relay,) = awaited = endpoint.peers.values()
+            ue = Ue(self._state, measurement, endpoint, serving)
+            answer = algorithm.ue(ue)
+            endpoint.send(relay, algorithm.report(ue))
+            while True:
+                yield awaited
+                if relay.presence is not PRESENT:
+                    break
+                envelope = endpoint.read(relay)
+                endpoint.iteration, message = envelope.iteration, envelope.message
+                if (power_w := algorithm.read_grant(ue, message)) is not None:
+                    break
+                for reply in answer(message):
+                    endpoint.iteration += reply.opens_iteration
+                    endpoint.send(relay, reply)
         endpoint.close()
-        clock_us = yield from self.members.choose_relay(measurement)
-        return UeReport(*self._common_report(), clock_us, serving, self.members.relay, power_w)
-
-    def _be_served(self, ue: Ue, relay: Peer) -> Program[Floats]:
-        endpoint, algorithm = self.endpoint, self.algorithm
-        answer = algorithm.ue(ue)
-        endpoint.send(relay, algorithm.report(ue))
-        while True:
-            yield (relay,)
-            if relay.presence is not PRESENT:
-                return _NO_GRANT
-            envelope = endpoint.read(relay)
-            endpoint.iteration, message = envelope.iteration, envelope.message
-            if (power_w := algorithm.read_grant(ue, message)) is not None:
-                return power_w
-            for reply in answer(message):
-                endpoint.iteration += reply.opens_iteration
-                endpoint.send(relay, reply)
+        clock_us = (yield from members.choose_relay(measurement)) if members.may_move() else endpoint.clock_us
+        return UeReport(
+            endpoint.round,
+            self.counts(),
+            endpoint.iteration,
+            members.given_up(),
+            clock_us,
+            serving,
+            members.relay,
+            _NO_GRANT if power_w is None else power_w,
+        )
 
 
 class RelayNode(Node):
@@ -98,7 +105,7 @@ class RelayNode(Node):
         numbers = {member: number for number, member in enumerate([*relays, *ues])}
         links = dict.fromkeys(ues, "downlink") | dict.fromkeys(others, "x2")
         super().__init__(name, configuration, numbers, links)
-        self.members = RelayMembers(self._wiring, others, needs_x2 or self.algorithm.uses_x2)
+        self.members = RelayMembers(self.endpoint, others, needs_x2 or self.algorithm.uses_x2)
         self._ue_numbers = {ue: number for number, ue in enumerate(ues)}
 
     def _take_part(self, measurement: RelayMeasurement) -> Program[RelayReport]:
@@ -111,7 +118,10 @@ class RelayNode(Node):
         yield from self.members.await_partners()
         numbers = relay.ue_numbers
         return RelayReport(
-            *self._common_report(),
+            endpoint.round,
+            self.counts(),
+            endpoint.iteration,
+            self.members.given_up(),
             converged=grants.converged,
             holders=[IDLE if ue == IDLE else numbers[ue] for ue in grants.holder.tolist()],
             ue_power_w=grants.ue_power_w,

@@ -2,13 +2,12 @@
 
 from collections import Counter, deque
 from collections.abc import Mapping, Set
-from dataclasses import replace
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 
-from agents.radio import Floats
-from agents.radio.grants import IDLE
+from agents.radio import Floats, Ints
 from orchestrator.play.briefing import Briefing
 from orchestrator.play.decider import Decider
 from orchestrator.play.result import AgentRecord, Signalling
@@ -18,7 +17,7 @@ from orchestrator.world.rounds import Decision, View
 from orchestrator.world.world import World
 from protocol.control import ORCHESTRATOR, Counts, RelayReport, Report, UeReport
 from protocol.discovery import FinderReport, SeekerReport
-from protocol.traffic import TrafficRow, TrafficSum, air_bytes_in
+from protocol.traffic import TrafficRow, TrafficSum
 
 
 class Engine(Protocol):
@@ -46,14 +45,23 @@ class Engine(Protocol):
         """Of the control link, since the last call."""
 
 
+@dataclass(slots=True)
+class _Totals:
+    """One agent's, over the run."""
+
+    sent: int = 0
+    received: int = 0
+    iterations: int = 0  # the most in a round
+    dropped: Counter[str] = field(default_factory=Counter)
+
+
 class Agents(Decider):
     def __init__(self, world: World, engine: Engine) -> None:
         self.algorithm, self.engine = engine.briefing.algorithm, engine.name
         self._world, self._engine = world, engine
-        self._sent, self._received, self._iterations = Counter[str](), Counter[str](), Counter[str]()
-        self._dropped = {name: Counter[str]() for name in (ORCHESTRATOR, *engine.pids)}
+        self._totals = {name: _Totals() for name in (ORCHESTRATOR, *engine.pids)}
         self._traffic = TrafficSum()
-        self._counts_by_round: deque[list[Counts]] = deque()  # of those that have not been asked for
+        self._traffic_by_round: deque[TrafficSum] = deque()  # of those that have not been asked for
         self._last_reports: Mapping[str, Report] = {}
         self._converged = True
 
@@ -69,48 +77,55 @@ class Agents(Decider):
 
     def decision(self) -> Decision:
         self._last_reports = reports = self._reports
+        self._traffic_by_round.append(traffic := TrafficSum())
+        self._add_counts(ORCHESTRATOR, self._engine.control_counts())
         for name, report in reports.items():
-            self._iterations[name] = max(self._iterations[name], report.iterations)
-            self._converged &= not isinstance(report, RelayReport) or report.converged
-        self._counts_by_round.append([])
-        self._add_counts({name: report.counts for name, report in reports.items()})
-        decision = _decision_from(reports, self._cell, 2 * self._world.scenario.signalling.air_latency_ms)
-        is_charged = self._world.scenario.signalling.air_efficiency is not None
-        return replace(
-            decision,
-            discovery=_intent_from(reports, self._cell) if self._world.discovery else None,
+            self._add_counts(name, report.counts)
+            if report.iterations > self._totals[name].iterations:
+                self._totals[name].iterations = report.iterations
+        cell, signalling = self._cell, self._world.scenario.signalling
+        relays = {
+            index: relay
+            for index, name in enumerate(cell.relays)
+            if isinstance(relay := reports.get(name), RelayReport)
+        }
+        self._converged &= all(report.converged for report in relays.values())
+        heard_w, next_relay_of, clock_us = _of_ues(reports, cell)
+        allocation, expected_sinr = _standing_grants(relays, heard_w, cell)
+        return Decision(
+            allocation,
+            max(clock_us / 1000, 2 * signalling.air_latency_ms),
+            next_relay_of,
+            [flow for report in relays.values() for flow in report.unadmitted],
             died=sorted(self._engine.lost - self._lost_before),
-            air_bytes=sum(air_bytes_in(report.counts.traffic) for report in reports.values())
-            if is_charged
-            else 0,
+            air_bytes=0 if signalling.air_efficiency is None else traffic.air_bytes(),
+            expected_sinr=expected_sinr,
+            discovery=_intent_from(reports, cell) if self._world.discovery else None,
         )
 
     def finish(self) -> None:
-        self._add_counts(self._engine.tallies())
+        tallies = self._engine.tallies()
+        for name, counts in {ORCHESTRATOR: self._engine.control_counts(), **tallies}.items():
+            self._add_counts(name, counts)
 
     def take_messages(self) -> list[TrafficRow]:
-        traffic = TrafficSum()
-        for counts in self._counts_by_round.popleft():
-            traffic.add_taken(counts.traffic)
-        self._traffic.add_rows(rows := traffic.rows())
-        return rows
+        self._traffic.add(traffic := self._traffic_by_round.popleft())
+        return traffic.rows()
 
     def signalling(self) -> Signalling:
-        engine, cell = self._engine, self._world.cell
-        lost, iterations = (
-            lost_agents(cell, self._last_reports, engine.lost),
-            max(self._iterations.values(), default=0),
-        )
+        engine, cell, totals = self._engine, self._world.cell, self._totals
+        lost = lost_agents(cell, self._last_reports, engine.lost)
+        iterations = max(each.iterations for each in totals.values())
         agents = (
             AgentRecord(
                 name,
                 "relay" if name in cell.relays else "ue",
                 pid,
                 name in lost,
-                self._sent[name],
-                self._received[name],
-                self._iterations[name],
-                dict(self._dropped[name]),
+                totals[name].sent,
+                totals[name].received,
+                totals[name].iterations,
+                dict(totals[name].dropped),
             )
             for name, pid in engine.pids.items()
         )
@@ -121,51 +136,56 @@ class Agents(Decider):
             messages=tuple(self._traffic.rows()),
             believed_rate_bps=_believed_rate_bps(self._last_reports, iterations),
             startup_s=engine.startup_s,
-            control_dropped=dict(self._dropped[ORCHESTRATOR]),
+            control_dropped=dict(totals[ORCHESTRATOR].dropped),
         )
 
-    def _add_counts(self, counts_of: Mapping[str, Counts]) -> None:
+    def _add_counts(self, name: str, counts: Counts) -> None:
         """To the latest round."""
-        for name, counts in {ORCHESTRATOR: self._engine.control_counts(), **counts_of}.items():
-            self._sent[name] += counts.sent
-            self._received[name] += counts.received
-            if counts.dropped:
-                self._dropped[name].update(counts.dropped)
-            self._counts_by_round[-1].append(counts)
+        totals = self._totals[name]
+        totals.sent += counts.sent
+        totals.received += counts.received
+        if counts.dropped:
+            totals.dropped.update(counts.dropped)
+        self._traffic_by_round[-1].add_taken(counts.traffic)
 
 
-def _decision_from(reports: Mapping[str, Report], cell: Cell, least_latency_ms: float) -> Decision:
-    """A grant stands only where the relay reports giving it and the UE reports getting it."""
-    relay_of, shape = cell.relay_of.copy(), (len(cell.flows), cell.radio.resource_blocks)
-    heard_w, ue_power_w, relay_power_w = np.zeros((3, *shape))
-    clock_us = 0
+def _of_ues(reports: Mapping[str, Report], cell: Cell) -> tuple[dict[int, Floats], Ints | None, int]:
+    """The grant that each flow's UE heard, (N,); `Decision.next_relay_of`; and the last UE's clock."""
+    heard_w, next_relay_of, clock_us = {}, None, 0
     for index, flow in enumerate(cell.flows):
         if isinstance(report := reports.get(flow.id), UeReport):
-            clock_us = max(clock_us, report.clock_us)
-            if report.relay == flow.relay and report.ue_power_w.size == shape[1]:
+            if report.clock_us > clock_us:
+                clock_us = report.clock_us
+            if report.relay == flow.relay and len(report.ue_power_w) == cell.radio.resource_blocks:
                 heard_w[index] = report.ue_power_w
-            if 0 <= report.next_relay < len(cell.relays):
-                relay_of[index] = report.next_relay
+            if report.next_relay != flow.relay and 0 <= report.next_relay < len(cell.relays):
+                next_relay_of = cell.relay_of.copy() if next_relay_of is None else next_relay_of
+                next_relay_of[index] = report.next_relay
+    return heard_w, next_relay_of, clock_us
 
-    direct, unadmitted, expected_sinr = np.zeros(shape, dtype=np.bool_), [], np.full((2, *shape), np.nan)
-    for index, name in enumerate(cell.relays):
-        if isinstance(report := reports.get(name), RelayReport):
-            holders = np.array(report.holders)
-            held = (holders != IDLE) & (cell.relay_of[holders] == index)
-            rbs = np.flatnonzero(held & (heard_w[holders, np.arange(shape[1])] > 0))
-            flows = holders[rbs]
-            ue_power_w[flows, rbs] = np.minimum(report.ue_power_w[rbs], heard_w[flows, rbs])
-            relay_power_w[flows, rbs] = report.relay_power_w[rbs]
-            if report.direct_rbs:
-                direct[flows, rbs] = np.isin(rbs, report.direct_rbs)
-            if report.expected_sinr.size:
-                told = report.expected_sinr.reshape(2, -1)[:, rbs]
-                expected_sinr[:, flows, rbs] = np.where(told > 0, told, np.nan)
-            unadmitted += report.unadmitted
-    allocation = Allocation(ue_power_w, relay_power_w, direct if direct.any() else None)
-    return Decision(
-        allocation, max(clock_us / 1000, least_latency_ms), relay_of, unadmitted, expected_sinr=expected_sinr
-    )
+
+def _standing_grants(
+    relays: Mapping[int, RelayReport], heard_w: Mapping[int, Floats], cell: Cell
+) -> tuple[Allocation, Floats]:
+    """Those that the relay reports giving and the UE reports getting, and their expected SINRs, (2, F, N)."""
+    shape = _, count = len(cell.flows), cell.radio.resource_blocks
+    ue_power_w, relay_power_w, direct = np.zeros(shape), np.zeros(shape), None
+    expected_sinr = np.empty((2, *shape))
+    expected_sinr.fill(np.nan)
+    for index, report in relays.items():
+        ue_w, relay_w = report.ue_power_w.tolist(), report.relay_power_w.tolist()
+        sinr = report.expected_sinr.tolist()
+        for rb, flow in enumerate(report.holders):
+            if flow in heard_w and cell.flows[flow].relay == index and (got_w := heard_w[flow].item(rb)) > 0:
+                ue_power_w[flow, rb], relay_power_w[flow, rb] = min(ue_w[rb], got_w), relay_w[rb]
+                if rb in report.direct_rbs:
+                    direct = np.zeros(shape, dtype=np.bool_) if direct is None else direct
+                    direct[flow, rb] = True
+                if sinr and sinr[rb] > 0:
+                    expected_sinr[0, flow, rb] = sinr[rb]
+                if sinr and sinr[count + rb] > 0:
+                    expected_sinr[1, flow, rb] = sinr[count + rb]
+    return Allocation(ue_power_w, relay_power_w, direct), expected_sinr
 
 
 def _intent_from(reports: Mapping[str, Report], cell: Cell) -> Intent:

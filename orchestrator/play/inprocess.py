@@ -1,13 +1,12 @@
 """Drives the production nodes in one process, on a fake clock and a fake network."""
 
 import heapq
-import itertools
 import math
 import os
 import random
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections import deque
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from agents.node.node import Node
@@ -67,8 +66,9 @@ class InProcess:
         self._random = random.Random(faults.seed if faults else 0)
         self._sends_left = dict(faults.crashes if faults else {})
         self._rounds_away = dict(faults.returns if faults else {})
-        self._events: list[tuple[float, int, str, bytes]] = []  # what is late stays for the next round
-        self._order = itertools.count()
+        # By when they are due, and then in order. What is late stays for the next round.
+        self._events: dict[float, deque[Parcel]] = {}
+        self._times_s: list[float] = []  # its keys, as a heap
         self._alarm_s = dict.fromkeys(self.nodes, math.inf)
         self._busy: set[str] = set()
         network = briefing.network
@@ -81,15 +81,19 @@ class InProcess:
             self._faults = replace(self._faults, partitions=())
             self._sends_left, self._rounds_away = {}, dict.fromkeys(self.lost, 0)
         measurements, self._busy = self.briefing.measurements(view), set(self.nodes)
-        with _unreadable_as_swarm_error():
+        try:
             for name, node in list(self.nodes.items()):
                 if name in view.started:
                     node.join(NEWCOMER)
                 self._dispatch(node, node.begin(measurements[name], self._now_s))
+        except UnreadableError as error:
+            raise SwarmError(str(error)) from None
 
     def reports(self) -> dict[str, Report]:
-        with _unreadable_as_swarm_error():
+        try:
             self._run_round()
+        except UnreadableError as error:
+            raise SwarmError(str(error)) from None
         return {name: node.report() for name, node in self.nodes.items()}
 
     def readmit(self) -> list[str]:
@@ -110,35 +114,51 @@ class InProcess:
         return Counts(0, 0, {}, {})
 
     def _run_round(self) -> None:
-        progress_s = self._now_s
-        while self._busy or (self._events and self._events[0][0] <= self._now_s):
-            due_s, _, name, data = heapq.heappop(self._events)
-            self._now_s = now_s = max(self._now_s, due_s)
+        now_s = progress_s = self._now_s
+        times_s = self._times_s
+        while self._busy or (times_s and times_s[0] <= now_s):
+            queue = self._events[due_s := times_s[0]]
+            name, data = queue.popleft()
+            if not queue:
+                del self._events[heapq.heappop(times_s)]
+            if due_s > now_s:
+                self._now_s = now_s = due_s
             if data is _TICK:
-                if due_s != self._alarm_s[name]:
-                    continue
-                self._alarm_s[name] = math.inf
-                if now_s > progress_s + self._hang_s:
-                    waiting = ", ".join(name for name in self.nodes if name in self._busy)
-                    raise SwarmError(f"The algorithm is in deadlock: {waiting} wait for each other.")
-                if node := self.nodes.get(name):
-                    self._dispatch(node, node.tick(now_s) if now_s >= node.deadline_s else [])
+                if due_s == self._alarm_s[name]:
+                    self._tick(name, progress_s)
             elif (node := self.nodes.get(name)) and (envelope := node.codec.decode(data)):
                 if node.receive(envelope, now_s):
                     self._dispatch(node, node.respond(now_s))
                 if envelope.message.phase != RECOVERY:
                     progress_s = now_s
 
+    def _tick(self, name: str, progress_s: float) -> None:
+        self._alarm_s[name], now_s = math.inf, self._now_s
+        if now_s > progress_s + self._hang_s:
+            waiting = ", ".join(name for name in self.nodes if name in self._busy)
+            raise SwarmError(f"The algorithm is in deadlock: {waiting} wait for each other.")
+        if node := self.nodes.get(name):
+            self._dispatch(node, node.tick(now_s) if now_s >= node.deadline_s else [])
+
     def _dispatch(self, node: Node, parcels: list[Parcel]) -> None:
         sender = node.name
-        for receiver, data in parcels:
-            for late_s in self._fate(self._faults, sender, receiver) if self._faults else (0.0,):
-                heapq.heappush(self._events, (self._now_s + late_s, next(self._order), receiver, data))
+        if self._faults:
+            for parcel in parcels:
+                for late_s in self._fate(self._faults, sender, parcel[0]):
+                    self._due_at(self._now_s + late_s).append(parcel)
+        elif parcels:
+            self._due_at(self._now_s).extend(parcels)
         if node.deadline_s < self._alarm_s[sender]:
             self._alarm_s[sender] = node.deadline_s
-            heapq.heappush(self._events, (node.deadline_s, next(self._order), sender, _TICK))
+            self._due_at(node.deadline_s).append((sender, _TICK))
         if node.done:
             self._busy.discard(sender)
+
+    def _due_at(self, time_s: float) -> deque[Parcel]:
+        if (queue := self._events.get(time_s)) is None:
+            queue = self._events[time_s] = deque()
+            heapq.heappush(self._times_s, time_s)
+        return queue
 
     def _fate(self, faults: Faults, sender: str, receiver: str) -> list[float]:
         """How late each copy of one parcel arrives; empty if none does."""
@@ -152,11 +172,3 @@ class InProcess:
             return []
         copies = 1 + (self._random.random() < faults.duplication)
         return [self._random.uniform(0, faults.jitter_s) for _ in range(copies)]
-
-
-@contextmanager
-def _unreadable_as_swarm_error() -> Iterator[None]:
-    try:
-        yield
-    except UnreadableError as error:
-        raise SwarmError(str(error)) from None

@@ -12,13 +12,15 @@ from protocol.control import Membership
 from protocol.delivery import Presence
 from protocol.messages import SHARED_MESSAGES, Psi
 from tests.helpers import scenario_with
-from tests.protocol.test_delivery import counts, deliver, endpoint, taken, wiring
+from tests.protocol.test_delivery import counts, deliver, endpoint, taken
 
 
 def relay(name, other, peers=(), is_newcomer=False, stopped=False):
-    members = RelayMembers(wiring(name, other, "x2"), [other], uses_x2=True)
+    its_endpoint = endpoint(name, other, "x2")
+    members = RelayMembers(its_endpoint, [other], uses_x2=True)
     members.join(Membership(list(peers), is_newcomer))
-    return members, members.begin_round(0, stopped)
+    members.begin_round(0, stopped)
+    return members, its_endpoint
 
 
 def hand(frames, members, its_endpoint):
@@ -27,14 +29,14 @@ def hand(frames, members, its_endpoint):
 
 
 def test_a_stop_shows_only_to_a_waiter_and_costs_it_one_timeout():
-    (stopped, its_endpoint), waiter = relay("a", "b", ["b"], stopped=True), endpoint("b", "a", "x2")
+    (_, its_endpoint), waiter = relay("a", "b", ["b"], stopped=True), endpoint("b", "a", "x2")
     awaited = waiter.peers["a"]
     deliver(taken(its_endpoint), waiter)
     assert awaited.presence is Presence.PRESENT
     for _ in range(2):
         assert not waiter.is_awaited(awaited)
         waiter.end_wait()
-    assert (awaited.presence, waiter.clock_us, counts(stopped._wiring)) == (Presence.STOPPED, 50_000, {})
+    assert (awaited.presence, waiter.clock_us, counts(its_endpoint)) == (Presence.STOPPED, 50_000, {})
 
 
 def test_a_request_survives_loss_both_ways_and_counts_once():
@@ -51,8 +53,11 @@ def test_a_request_survives_loss_both_ways_and_counts_once():
         assert asking.is_awaited(asked) != answer_arrives
     assert list(waiting) == []
     assert counts(asking) == {("attach", "attach"): 1, ("attach", "accept"): 1, ("recovery", "repeat"): 2}
-    assert (asking.clock_us, new.totals, old.totals) == (2000, (1, 1), (1, 1))
-    assert [list(each.begin_round(1, stopped=False).peers) for each in (new, old)] == [["old"], ["new"]]
+    assert asking.clock_us == 2000
+    assert [(end.sent, end.received) for end in (asking, answering)] == [(1, 1), (1, 1)]
+    for members in (new, old):
+        members.begin_round(1, stopped=False)
+    assert [list(end.peers) for end in (asking, answering)] == [["old"], ["new"]]
 
 
 def test_one_who_could_be_no_peer_is_counted_and_gets_no_answer():

@@ -6,21 +6,18 @@ import numpy as np
 import pytest
 
 from protocol.codec import Codec
-from protocol.delivery import WINDOW, Endpoint, Presence, Wiring
+from protocol.delivery import WINDOW, Endpoint, Presence
 from protocol.messages import SHARED_MESSAGES, Psi
 from protocol.network import Network
-from protocol.traffic import Traffic, TrafficSum
+from protocol.traffic import TrafficSum
 
 NETWORK = Network(loss=0.0, delay_s=0.0, lost_after_s=10.0, agents=2)
 
 
-def wiring(name, other, link):
-    codec = Codec(name, 1, SHARED_MESSAGES, N=1, L=1)
-    return Wiring(codec, NETWORK, {other: link}, {link: 1000}, 50_000, Traffic())
-
-
 def endpoint(name, other, link):
-    return Endpoint(wiring(name, other, link), 0, [other])
+    made = Endpoint(Codec(name, 1, SHARED_MESSAGES, N=1, L=1), NETWORK, {other: link}, {link: 1000}, 50_000)
+    made.begin_round(0, {other})
+    return made
 
 
 class Pair:

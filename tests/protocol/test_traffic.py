@@ -9,7 +9,8 @@ def test_counts_are_summed_over_senders_and_rounds_in_any_order_of_iterations():
     assert traffic.take() == {}
     traffic.add(0, "rb", "uplink", "a name with spaces", 1)
     total.add_taken(traffic.take())
-    of_run.add_rows(2 * total.rows())
+    of_run.add(total)
+    of_run.add(total)
     assert of_run.rows() == [
         TrafficRow(0, "rb", "uplink", "a name with spaces", 4, 12),
         TrafficRow(1, "rb", "uplink", "a name with spaces", 6, 140),
