@@ -7,6 +7,7 @@ way to the next.
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -52,19 +53,25 @@ class Fading:
         radians_per_step = 2 * (2 * np.pi * wavelengths_per_step + np.pi / 2 * self._sets_per_step)
         self._knots, self._from_knots = _interpolation(block_steps, radians_per_step)
         self._waves = np.exp(self._turn * self._knots)  # (K, M, R), in the first block
-        self._sets = Recent[NDArray[np.int8]](3)
+        self._sets, self._blocks = Recent[NDArray[np.int8]](3), Recent[tuple[Floats, Floats]](1)
 
-    def power(self, first: int) -> Floats:
-        """|h|² in the block that begins at that step, (T, A, B, N). Its last bits depend on `first`."""
-        steps = len(self._from_knots)
-        older = (np.arange(first, first + steps) * self._sets_per_step).astype(np.int64)
-        power = np.empty((steps, self._start.size))
-        for index in range(older[0], older[-1] + 1):
-            rows = slice(*older.searchsorted([index, index + 1]))
-            knots = np.flatnonzero(self._from_knots[rows].any(axis=0))  # all, unless each step is a knot
-            np.matmul(self._from_knots[rows, knots], self._at_knots(first, knots, index).T, out=power[rows])
+    def power(self, first: int, rows: slice = slice(None)) -> Floats:
+        """|h|² in these rows of the block from that step, (T, A, B, N). Its last bits depend on both."""
+        weights, at_knots = self._blocks.get(first, self._block)
+        power = weights[rows] @ at_knots
         np.maximum(power, _MOST_ERROR, out=power)  # at a null the polynomial may dip below 0
-        return power.reshape(steps, *self._shape)
+        return power.reshape(len(power), *self._shape)
+
+    def _block(self, first: int) -> tuple[Floats, Floats]:
+        """What each step takes of each knot, (T, R), and |h|² there, (R, K·N). Each set has its own knots."""
+        older = (np.arange(first, first + len(self._from_knots)) * self._sets_per_step).astype(np.int64)
+        weights, at_knots = [], []
+        for index in range(older[0], older[-1] + 1):
+            from_knots = self._from_knots * (older == index)[:, None]
+            knots = np.flatnonzero(from_knots.any(axis=0))  # all, unless each step is a knot
+            weights.append(from_knots[:, knots])
+            at_knots.append(self._at_knots(first, knots, index))
+        return np.hstack(weights), np.hstack(at_knots).T
 
     def _at_knots(self, first: int, knots: Ints, index: int) -> Floats:
         """|h|², (K·N, R). Set `index` fades out as a cosine and the next fades in as a sine."""
@@ -172,6 +179,7 @@ def _toward_start(amplitudes: Complex, start: Floats) -> Complex:
     return lacking[..., None]
 
 
+@lru_cache(maxsize=8)
 def _interpolation(steps: int, radians_per_step: float) -> tuple[Floats, Floats]:
     """R knots among the steps, (R,), and the matrix that takes any wave from them to every step, (T, R).
 

@@ -49,14 +49,26 @@ class RandomChannel:
     absent: Bools  # (K,) the nodes that a snapshot misses; their links are dead
     may_grow: bool  # a longer run of a trace has more flows, and the earlier ones must keep their draws
 
+    @property
+    def fading_sign(self) -> int:
+        """With which |h|² in dB enters a gain."""
+        return {"rayleigh": 1, "as-printed": -1, "none": 0}[self.settings.fading]
+
+    def shape(self, classes: Classes) -> tuple[int, int, int]:
+        others = self.places.groups.pair_rx if classes == DIRECT else self.places.groups.relays
+        return len(self.is_d2d), others.stop - others.start, self.resource_blocks
+
     def drawn_db(self, classes: Classes) -> Floats:
         """The gains of UPLINK, DOWNLINK or DIRECT, in the shapes of `Cell`."""
-        return self.by_flow(*map(self.drop_db, classes))
+        cellular_db, pairs_db = map(self.drop_db, classes)
+        return self.by_flow(cellular_db, pairs_db, np.empty(self.shape(classes)))
 
     def drop_db(self, links: Stream) -> Floats:
-        """(A, B, N), with the six decimals that a drop's gains file holds."""
+        """Eqs. 1 and 2: (A, B, N), with the six decimals that a drop's gains file holds."""
         normals, fading = self.draws(links)
-        gain_db = self.gain_db(links, self.places.points_m, normals, 10 * np.log10(fading)).round(6)
+        loss_db = self.loss_db(links, self.places.points_m, normals)
+        gain_db: Floats = self.fading_sign * (10 * np.log10(fading)) - loss_db[..., None]
+        gain_db = np.minimum(gain_db, 0.0).round(6)  # no passive link amplifies
         gain_db[np.logical_or(*self.ends(links, self.absent))] = -np.inf
         return gain_db
 
@@ -67,12 +79,11 @@ class RandomChannel:
     def check_direct_size(self) -> None:
         check_direct_size(len(self.is_d2d), int(self.is_d2d.sum()), self.resource_blocks)
 
-    def by_flow(self, cellular: Floats, pairs: Floats) -> Floats:
+    def by_flow(self, cellular: Floats, pairs: Floats, out: Floats) -> Floats:
         """(..., F, B, N), from the cellular flows' (..., C or 1, B, N) and the pairs' (..., D, B, N)."""
-        joined = np.empty((*pairs.shape[:-3], len(self.is_d2d), *pairs.shape[-2:]))
-        joined[..., ~self.is_d2d, :, :] = cellular
-        joined[..., self.is_d2d, :, :] = pairs
-        return joined
+        out[..., ~self.is_d2d, :, :] = cellular
+        out[..., self.is_d2d, :, :] = pairs
+        return out
 
     def law(self, links: Stream) -> Law:
         law: Law = getattr(self.laws, _LINKS[links][0])
@@ -105,19 +116,9 @@ class RandomChannel:
         rng = generator(self.seed, self.drop, links, 3) if self.may_grow else rng
         return normals, rng.standard_exponential((*shape, self.resource_blocks))
 
-    def gain_db(
-        self, links: Stream, points_m: Points, normals: Sequence[Floats], fading_db: Floats
-    ) -> Floats:
-        """Eqs. 1 and 2: (..., A, B, N). Steps may be a first axis."""
-        loss_db = self._loss_db(self.law(links), self.paths(links, points_m), normals)
-        sign = {"rayleigh": 1, "as-printed": -1, "none": 0}[self.settings.fading]
-        gain_db: Floats = sign * fading_db
-        gain_db -= loss_db[..., None]
-        gain_db[gain_db > 0] = 0.0  # no passive link amplifies
-        return gain_db
-
-    def _loss_db(self, law: Law, paths: Paths, normals: Sequence[Floats]) -> Floats:
-        """Path loss and shadowing."""
+    def loss_db(self, links: Stream, points_m: Points, normals: Sequence[Floats]) -> Floats:
+        """Path loss and shadowing, (..., A, B). Steps may be a first axis."""
+        law, paths = self.law(links), self.paths(links, points_m)
         los_sigma_db, nlos_sigma_db = law.shadowing_db(paths) if self.settings.shadowing else (0.0, 0.0)
         los_db = law.los_db(paths)
         seen_db: Floats = los_db + los_sigma_db * normals[0]

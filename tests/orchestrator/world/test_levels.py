@@ -4,12 +4,16 @@ import numpy as np
 import pytest
 
 from orchestrator.input.units import linear
-from orchestrator.world.channel.moving import at_nearest_level
+from orchestrator.world.channel.moving import at_levels
+
+
+def at_nearest_level(gain_db, from_db):
+    return at_levels(-1000 * gain_db + 0.5, from_db)
 
 
 def test_levels_worked_out_by_hand():
-    gain_db = np.array([0, -0.0004, -0.0006, -99.9996, -262.143, -262.144])
-    assert at_nearest_level(gain_db, np.copy).tolist() == [0, 0, -0.001, -100, -262.143, -262.144]
+    gain_db = np.array([3, 0, -0.0004, -0.0006, -99.9996, -262.143, -262.144])
+    assert at_nearest_level(gain_db, np.copy).tolist() == [0, 0, 0, -0.001, -100, -262.143, -262.144]
 
 
 @pytest.mark.parametrize("deepest_db", [1, 200, 1500])
