@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.radio.arrays import Bools, Floats
+from agents.radio.arrays import Bools, Floats, Ints
 from agents.radio.rates import Radio
 from protocol.messages import UeCsi
 
@@ -45,11 +45,13 @@ def flows_with(
     is_d2d: Bools,
     uplink_gain: Floats,
     downlink_gain: Floats,
-    own_relay: int,
+    own_relay: int | Ints,
     radio: Radio,
 ) -> Flows:
-    """With the caps and the dead hops that follow from these gains."""
-    victim_gain = np.delete(uplink_gain, own_relay, axis=1).max(axis=1, initial=0.0)
-    first, second = radio.live_hops(uplink_gain[:, own_relay], downlink_gain[:, own_relay])
+    """With the caps and the dead hops that follow from these gains. `own_relay` may be (U,)."""
+    own, to_others = (np.arange(len(is_d2d)), own_relay), uplink_gain.copy()
+    to_others[own] = 0.0
+    victim_gain = np.maximum.reduce(to_others, axis=1)
+    first, second = radio.live_hops(uplink_gain[own], downlink_gain[own])
     ue_cap_w = radio.capped_power_w(victim_gain)
     return Flows(required_bps, is_d2d, uplink_gain, downlink_gain, ue_cap_w, first & second)

@@ -73,7 +73,7 @@ class Link:
 class Blocks:
     """The blocks of one step. Each has one MCS over all its RBs and both hops."""
 
-    def __init__(self, link: Link, rbs: Ints, is_direct: Bools, rb_symbols: float) -> None:
+    def __init__(self, link: Link, rbs: Ints, is_direct: Bools, rb_symbols: float | Floats) -> None:
         """The first block is the first `rbs[0]` grants, and so on. An RB has `rb_symbols` for data."""
         self.link, self.is_direct = link, is_direct  # (B,)
         self.symbols: Floats = (

@@ -1,16 +1,15 @@
 """`parallel_env` and `vector_env`, whose packages are an extra."""
 
-from dataclasses import replace
 from importlib.util import find_spec
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from orchestrator.api.arguments import CellOrScenario, Settings, checked_count, source_of
 from orchestrator.world.held_cell import held_in, job_of
 
 if TYPE_CHECKING:
-    from gymnasium.vector import VectorEnv
-
+    from orchestrator.learning.cells import Cells
     from orchestrator.learning.env import CellEnv
+    from orchestrator.learning.vector import CellsEnv
 
 _MOST_CELLS = 4096
 
@@ -30,8 +29,7 @@ def parallel_env(
     _check_installed("parallel_env")
     from orchestrator.learning.env import CellEnv
 
-    source = source_of(scenario)
-    return CellEnv(job_of(source, settings or {}, "paper", None), held_in(source), latency_ms, flat)
+    return CellEnv(_cells(1, scenario, settings, latency_ms, flat))
 
 
 def vector_env(
@@ -41,20 +39,25 @@ def vector_env(
     *,
     latency_ms: float | None = None,
     flat: bool = False,
-) -> "VectorEnv[Any, Any, Any]":
+) -> "CellsEnv":
     """n cells as a Gymnasium vector environment. Cell k is `parallel_env` with the seed plus k.
 
     A cell's observation and action hold all its relays, along a first axis.
     """
     _check_installed("vector_env")
-    from orchestrator.learning.env import CellEnv
-    from orchestrator.learning.vector import cells
+    from orchestrator.learning.vector import CellsEnv
 
-    count, source = checked_count(n, "n", _MOST_CELLS) or 1, source_of(scenario)
-    job, held = job_of(source, settings or {}, "paper", None), held_in(source)
-    return cells(
-        count, lambda k: CellEnv(replace(job, seed=job.seed + k), held, latency_ms, flat, warns=not k)
-    )
+    count = checked_count(n, "n", _MOST_CELLS) or 1
+    return CellsEnv(count, _cells(count, scenario, settings, latency_ms, flat))
+
+
+def _cells(
+    count: int, scenario: CellOrScenario, settings: Settings, latency_ms: float | None, flat: bool
+) -> "Cells":
+    from orchestrator.learning.cells import Cells
+
+    source = source_of(scenario)
+    return Cells(count, job_of(source, settings or {}, "paper", None), held_in(source), latency_ms, flat)
 
 
 def _check_installed(name: str) -> None:

@@ -1,5 +1,7 @@
 """The UEs of a scheme without agents. They follow the agents' own rules, and no message of theirs is lost."""
 
+import numpy as np
+
 from agents.node.discovery import Finder, Seeker
 from agents.node.handover import RelayChoice
 from agents.radio import Ints
@@ -16,7 +18,7 @@ from protocol.discovery import Beacon, FinderMeasurement, PoolLoad, SeekerMeasur
 class Attachment:
     def __init__(self, world: World) -> None:
         self._handover_db = world.scenario.mobility.handover_db
-        self._choices: dict[str, RelayChoice] = {}
+        self._choices: list[dict[str, RelayChoice]] = [{} for _ in range(world.cell.cell_count)]
         self._finders: dict[int, Finder] = {}
         self._rules = world.discovery.rules if world.discovery else None
         if rules := self._rules:
@@ -25,17 +27,21 @@ class Attachment:
 
     def decide(self, view: View) -> tuple[Ints | None, Intent | None]:
         """Each flow's relay from the next round on, (F,), and the nodes' part in discovery. Once a round."""
-        cell = view.cell
         if self._handover_db is None and not (view.stopped or view.started or self._rules):
             return None, None
+        relays_of, intents = zip(*map(self._in_one_cell, view.parts(), self._choices), strict=True)
+        return np.concatenate(relays_of), intents[0]
+
+    def _in_one_cell(self, view: View, choices: dict[str, RelayChoice]) -> tuple[Ints, Intent | None]:
+        cell = view.cell
         relay_of, told = cell.relay_of.copy(), measurements(view)
         intent = self._of_relays(self._rules, view, told) if self._rules else None
         for index, flow in enumerate(cell.flows):
             if not isinstance(measured := told[flow.id], UeMeasurement):
                 continue
-            if flow.id in view.started or flow.id not in self._choices:
-                self._choices[flow.id] = RelayChoice(cell.radio, len(cell.relays), self._handover_db)
-            choice = self._choices[flow.id]
+            if flow.id in view.started or flow.id not in choices:
+                choices[flow.id] = RelayChoice(cell.radio, len(cell.relays), self._handover_db)
+            choice = choices[flow.id]
             if intent and isinstance(measured, SeekerMeasurement):
                 chosen = self._seek(index, choice, measured, view, intent)
             elif flow.id in view.started or cell.relays[flow.relay] in view.stopped:

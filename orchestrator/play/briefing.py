@@ -100,11 +100,12 @@ def measurements(view: View, with_direct: bool = False, with_acks: bool = False)
     cellular = np.flatnonzero(~cell.is_d2d)
     # Every cellular flow shares these. Without one, nothing is received at the eNB.
     enb_gain = cell.downlink_gain[cellular[0]] if cellular.size else np.zeros(cell.uplink_gain.shape[1:])
+    victim_gain = cell.victim_gain()
     told: dict[str, Measurement] = {
         name: RelayMeasurement(
             *now,
             enb_gain[index].copy(),
-            cell.victim_gain(index),
+            victim_gain[index],
             view.delivered_bps * (cell.relay_of == index) if with_acks else _NOTHING,
         )
         for index, name in enumerate(cell.relays)

@@ -37,7 +37,10 @@ class Central(Decider):
         self.algorithm, self.latency_ms, self.air_bytes = name, latency_ms, air_bytes
         self._scenario, self._allocate = world.scenario, allocate
         self._attachment = Attachment(world)
-        self._known_stopped = world.absent_at_first
+        self._known_stopped, cell = world.absent_at_first, world.cell
+        self._format = Format(
+            len(cell.relays), cell.radio.resource_blocks, False, True, world.scenario.signalling.csi_bits
+        )
 
     def begin(self, view: View) -> None:
         self._measured = view
@@ -57,14 +60,13 @@ class Central(Decider):
             latency_ms += self._scenario.signalling.timeout_ms
         self._known_stopped = view.stopped
         # A UE that has just started is attaching, and is served from the next round.
-        unserved = view.started | view.unattached
-        allocation = self._allocation.of_flows(
-            np.array([flow.id not in unserved for flow in view.cell.flows])
-        )
+        allocation = self._allocation
+        if unserved := view.started | view.unattached:
+            allocation = allocation.of_flows(np.array([flow.id not in unserved for flow in view.cell.flows]))
         next_relay_of, intent = self._attachment.decide(self._measured)
         air_bytes = self._usual_air_bytes(allocation) if self.air_bytes is None else self.air_bytes
         if self._scenario.signalling.air_efficiency:
-            air_bytes += beacon_bytes(intent, view.round)
+            air_bytes = air_bytes + beacon_bytes(intent, view.round)
         return Decision(
             allocation,
             latency_ms,
@@ -79,16 +81,19 @@ class Central(Decider):
         """It knows who else sends, so it expects its allocation's SINR on the gains that it saw."""
         return granted_sinr(self.view.cell, allocation)
 
-    def _usual_air_bytes(self, allocation: Allocation) -> int:
-        cell, signalling = self.view.cell, self._scenario.signalling
-        if signalling.air_efficiency is None:
+    def _usual_air_bytes(self, allocation: Allocation) -> float | Floats:
+        if self._scenario.signalling.air_efficiency is None:
             return 0
-        silent = self.view.stopped | self.view.unattached
-        is_d2d = cell.is_d2d[[flow.id not in silent for flow in cell.flows]]
-        form = Format(len(cell.relays), cell.radio.resource_blocks, False, True, signalling.csi_bits)
-        return form.full_round_bytes(
-            int(is_d2d.sum()), int((~is_d2d).sum()), int(np.count_nonzero(allocation.ue_power_w))
-        )
+        cell, silent = self.view.cell, self.view.stopped | self.view.unattached
+        speaking = [
+            flow for flow in cell.flows[: len(cell.flows) // cell.cell_count] if flow.id not in silent
+        ]
+        pairs = sum(flow.rx is not None for flow in speaking)
+        granted_rbs = np.count_nonzero(cell.by_cell(allocation.ue_power_w), axis=(1, 2)).tolist()
+        by_rbs = {
+            rbs: self._format.full_round_bytes(pairs, len(speaking) - pairs, rbs) for rbs in set(granted_rbs)
+        }
+        return np.array([by_rbs[rbs] for rbs in granted_rbs], np.float64)
 
     def _air_in_words(self) -> str:
         if self._scenario.signalling.air_efficiency is None:

@@ -69,9 +69,13 @@ class Run:
     Ctrl-C gets in only while the decider works, so the world and the files always hold whole rounds.
     """
 
-    def __init__(self, world: World, decider: Decider, watchers: Sequence[Watcher] = ()) -> None:
+    def __init__(
+        self, world: World, decider: Decider, watchers: Sequence[Watcher] = (), with_result: bool = True
+    ) -> None:
+        """Without a result it keeps nothing of the rounds, and is not to be finished."""
         self._world, self._decider, self._watchers = world, decider, watchers
         self._history = History(world.cell, world.step_ms) if world.scenario.in_time else None
+        self._with_result = with_result
         self._cell_warnings, self._started_s = world.cell.warnings, time.perf_counter()
         self._last_landed: Hold | None = None
         self._watt_steps = np.zeros(2)  # granted to the UEs, and to the relays
@@ -108,7 +112,7 @@ class Run:
             world.rounds,
             world.end_ms,
             latency_ms,
-            world.cap_outage_share,
+            world.cap_outage_shares[0],
             tuple(events),
             world.control_share,
             bler_of(world.links.counts),
@@ -121,7 +125,7 @@ class Run:
             **vars(signalling),
             iterate_s=time.perf_counter() - self._started_s,
             signalling_ms=latency_ms,
-            cap_outage_share=world.cap_outage_share,
+            cap_outage_share=world.cap_outage_shares[0],
             on_time_share=world.traffic.on_time_share if in_time else None,
             delivered_bps=world.delivered_bps,
             unadmitted_share=world.unadmitted_rounds / rounds,
@@ -142,7 +146,8 @@ class Run:
         )
 
     def _publish(self) -> None:
-        for hold in self._world.take_past():
+        past = self._world.take_past()
+        for hold in past if self._with_result else ():
             messages, granted = self._decider.take_messages(), hold.granted
             self._watt_steps += hold.steps * np.array([granted.ue_power_w.sum(), granted.relay_power_w.sum()])
             if self._history:

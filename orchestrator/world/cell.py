@@ -1,14 +1,16 @@
 """One cell with all its gains, and an allocation on it. F flows, L relays, N RBs, D pairs."""
 
-import copy
 from collections.abc import Callable, Mapping, Set
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agents.radio import Bools, Floats, Ints, Radio
+
+_Scalar = TypeVar("_Scalar", bound=np.generic)
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,7 @@ class Cell:
     step_ms: float | None = None  # of a recording, which a snapshot's block lasts too
     filled_gains: int = 0  # how many of the needed gains are channel.missing_gain_db
     warnings: tuple[str, ...] = ()  # what a user should know of its input, a sentence or two each
+    cell_count: int = 1  # C. With more, this is so many cells `side_by_side`, each with F / C of the flows.
 
     @cached_property
     def relay_of(self) -> Ints:
@@ -75,17 +78,27 @@ class Cell:
         foreign: Bools = self.relay_of[:, None] != np.arange(len(self.relays))
         return foreign
 
+    @cached_property
+    def cell_of(self) -> Ints:
+        """(F,) among cells side by side, each flow's."""
+        return np.arange(self.cell_count).repeat(len(self.flows) // self.cell_count)
+
+    @cached_property
+    def pairs(self) -> Ints:
+        """(C, D) each cell's flows that are pairs."""
+        return np.flatnonzero(self.is_d2d).reshape(self.cell_count, -1)
+
     @property
     def live_hops(self) -> tuple[Bools, Bools]:
         """The RBs on which each flow's first hop, and its second, can carry anything; (F, N) each."""
         own = np.arange(len(self.flows)), self.relay_of
         return self.radio.live_hops(self.uplink_gain[own], self.downlink_gain[own])
 
-    def victim_gain(self, relay: int) -> Floats:
-        """Eq. 10: a relay's strongest linear gain to another relay's D2D receiver, (N,); 0 if none."""
-        victims = self.is_d2d & self.foreign[:, relay]
-        strongest: Floats = self.downlink_gain[..., victims, relay, :].max(axis=-2, initial=0.0)
-        return strongest
+    def victim_gain(self) -> Floats:
+        """Eq. 10: each relay's strongest linear gain to another relay's D2D receiver, or 0; (..., C·L, N)."""
+        to_pairs = self.downlink_gain.take(self.pairs, axis=-3) * self.foreign[self.pairs][..., None]
+        strongest: Floats = np.maximum.reduce(to_pairs, axis=-3, initial=0.0)
+        return strongest.reshape(*strongest.shape[:-3], -1, strongest.shape[-1])
 
     def direct_victim_gain(self, direct_gain: Floats) -> Floats:
         """Each UE's strongest linear gain to another relay's D2D receiver, (F, N) from (F, D, N)."""
@@ -97,11 +110,30 @@ class Cell:
         self, uplink_gain: Floats, downlink_gain: Floats, direct_gain: Callable[[], Floats]
     ) -> "Cell":
         """The same nodes with other gains, and no series. What is cached of the flows carries over."""
-        other = copy.copy(self)
+        other = object.__new__(Cell)
         vars(other).update(
-            uplink_gain=uplink_gain, downlink_gain=downlink_gain, direct_gain=direct_gain, series=None
+            vars(self),
+            uplink_gain=uplink_gain,
+            downlink_gain=downlink_gain,
+            direct_gain=direct_gain,
+            series=None,
         )
         return other
+
+    def by_cell(self, by_flow: NDArray[_Scalar]) -> NDArray[_Scalar]:
+        """(C, F / C, ...) from (F, ...)."""
+        return by_flow.reshape(self.cell_count, len(by_flow) // self.cell_count, *by_flow.shape[1:])
+
+    def parts(self) -> list["Cell"]:
+        """The cells that are side by side in this one, each with its present gains."""
+        if self.cell_count == 1:
+            return [self]
+        count = len(self.flows) // self.cell_count
+        gains = zip(self.by_cell(self.uplink_gain), self.by_cell(self.downlink_gain), strict=True)
+        return [
+            Cell(self.radio, self.enb, self.relays, self.flows[at * count :][:count], *own, self.direct_gain)
+            for at, own in enumerate(gains)
+        ]
 
     def flows_through(self, nodes: Set[str]) -> Bools:
         """(F,): the flows whose UE or whose relay is one of these."""

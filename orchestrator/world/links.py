@@ -5,8 +5,9 @@ F flows, K grants, B blocks, T steps.
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -59,7 +60,7 @@ class Links(Protocol):
         """Carry the traffic over the hold's next T steps, whose true gains are `steps`."""
 
 
-def links_for(cell: Cell, scenario: Scenario, step_ms: float, seed: int, drop: int) -> Links:
+def links_for(cell: Cell, scenario: Scenario, step_ms: float, seeds: Sequence[int], drop: int) -> Links:
     if (link := cell.radio.link) is None:
         return ShannonLinks()
     rb_symbols = scenario.link.rb_symbols(cell.radio, step_ms)
@@ -70,7 +71,7 @@ def links_for(cell: Cell, scenario: Scenario, step_ms: float, seed: int, drop: i
             f"{math.ceil(1000 * step_ms / bits) / 1000:g} ms or longer, or the RBs wider."
         )
     return (
-        BlockLinks(cell, link, scenario, step_ms, seed, drop)
+        BlockLinks(cell, link, scenario, step_ms, seeds, drop)
         if scenario.in_time
         else SnapshotLinks(cell, link, rb_symbols, step_ms)
     )
@@ -86,9 +87,9 @@ class ShannonLinks:
         reception, sent = grants.listeners.reception(steps), _nothing_sent(count, traffic)
         for part, sending in _parts(0, count, traffic, sent):
             rate_bps = grants.rate_bps(grants.power_w * reception.sinr_per_w(part, sending))
-            sent.rate_bps[part] = (1 - hold.control_share) * (
-                rate_bps if sending is None else rate_bps * sending
-            )
+            if sending is not None:
+                rate_bps *= sending
+            sent.rate_bps[part] = rate_bps if hold.data_share is None else hold.data_share * rate_bps
             traffic.carry(sent.rate_bps[part])
         return sent
 
@@ -128,9 +129,9 @@ class BlockLinks:
     """
 
     def __init__(
-        self, cell: Cell, link: Link, scenario: Scenario, step_ms: float, seed: int, drop: int
+        self, cell: Cell, link: Link, scenario: Scenario, step_ms: float, seeds: Sequence[int], drop: int
     ) -> None:
-        self._link, self._step_ms, self._seed, self._drop = link, step_ms, seed, drop
+        self._link, self._step_ms, self._seeds, self._drop = link, step_ms, seeds, drop
         self._rb_symbols = scenario.link.rb_symbols(cell.radio, step_ms)
         self._lag = feedback_steps(scenario.link, step_ms)  # D
         self._error_db, self._logs = scenario.signalling.csi_error_db, scenario.link.log
@@ -144,10 +145,10 @@ class BlockLinks:
     def send(self, hold: Hold, steps: Cell, traffic: Traffic) -> Sent:
         first, count, lag = hold.first_step + hold.steps, len(steps.uplink_gain), self._lag
         grants, sent = hold.transmissions, _nothing_sent(count, traffic)
-        blocks, flows = _blocks_of(grants, self._link, self._rb_symbols * (1 - hold.control_share))
+        blocks, flows = _blocks_of(grants, self._link, self._rb_symbols, hold.data_share)
         reception, expected = grants.listeners.reception(steps), self._expectation(hold, grants, first, count)
         draws = self._uniform_draws(first, count)[:, flows, blocks.is_direct.astype(np.intp)]
-        to_flows = (flows[:, None] == np.arange(len(steps.flows))).astype(np.float64)  # (B, F)
+        by_flow = partial(_by_flow, flows, int(np.count_nonzero(~blocks.is_direct)), len(steps.flows))
         moves_db = np.concatenate([self._unheard_db, np.zeros(sent.rate_bps.shape)])
         mcs, bits = np.zeros((count, len(flows)), np.int64), np.zeros((count, len(flows)))
         lost = np.zeros(bits.shape, np.bool_)
@@ -164,10 +165,10 @@ class BlockLinks:
                 expected.measure(part, sinr)
                 lost[part] = (draws[part] < blocks.error(sinr, mcs[part])) & (bits[part] > 0)
                 block_bps = bits[part] * (1000 / self._step_ms)
-                sent.rate_bps[part] = (block_bps * ~lost[part]) @ to_flows
-                traffic.carry(sent.rate_bps[part], (block_bps * lost[part]) @ to_flows)
+                sent.rate_bps[part] = by_flow(block_bps * ~lost[part])
+                traffic.carry(sent.rate_bps[part], by_flow(block_bps * lost[part]))
             move_db = np.where(lost[chosen], _OFFSET_RISE_DB, -self._fall_db * (bits[chosen] > 0))
-            moves_db[lag:][chosen] = move_db @ to_flows
+            moves_db[lag:][chosen] = by_flow(move_db)
 
         self._unheard_db = moves_db[count:]
         self._past.append(_Stretch(first, steps, grants.allocation, sent.sending))
@@ -213,8 +214,12 @@ class BlockLinks:
             skipped, begin = max(0, since - past.first_step), past.first_step - first
             expectation.measure(slice(begin + skipped, begin + len(sinr)), sinr[skipped:])
         if self._error_db:
-            rng = generator(self._seed, self._drop, Stream.SINR_ERROR, first)
-            expectation.error = linear(self._error_db * rng.standard_normal((count, *told.shape)))
+            counts = np.bincount(hold.cell.cell_of[grants.flows], minlength=len(self._seeds)).tolist()
+            normals = [
+                rng.standard_normal((count, 2, own))
+                for rng, own in zip(self._generators(Stream.SINR_ERROR, first), counts, strict=True)
+            ]
+            expectation.error = linear(self._error_db * np.concatenate(normals, axis=2))
             expectation.error[:, 1, ~hold.cell.is_d2d[grants.flows]] = 1.0  # the eNB's gains are exact
         return expectation
 
@@ -223,10 +228,15 @@ class BlockLinks:
         parts = []
         for begin in range(first - first % _DRAWN_STEPS, first + count, _DRAWN_STEPS):
             if begin != self._drawn_from:
-                rng = generator(self._seed, self._drop, Stream.BLOCK_LOSS, begin)
-                self._drawn_from, self._draws = begin, rng.random((len(self._offset_db), _DRAWN_STEPS, 2))
+                shape = len(self._offset_db) // len(self._seeds), _DRAWN_STEPS, 2
+                draws = [rng.random(shape) for rng in self._generators(Stream.BLOCK_LOSS, begin)]
+                self._drawn_from, self._draws = begin, np.concatenate(draws)
             parts.append(self._draws[:, max(0, first - begin) : first + count - begin])
         return np.concatenate(parts, axis=1).swapaxes(0, 1)
+
+    def _generators(self, stream: Stream, step: int) -> list[np.random.Generator]:
+        """One for each cell side by side."""
+        return [generator(seed, self._drop, stream, step) for seed in self._seeds]
 
 
 class _Expectation:
@@ -266,12 +276,24 @@ def _parts(begin: int, end: int, traffic: Traffic, sent: Sent) -> Iterator[tuple
         yield slice(step, step + 1), sent.sending[step]
 
 
-def _blocks_of(grants: Transmissions, link: Link, rb_symbols: float) -> tuple[Blocks, Ints]:
+def _blocks_of(
+    grants: Transmissions, link: Link, rb_symbols: float, data_share: Floats | None = None
+) -> tuple[Blocks, Ints]:
     """A flow's relayed grants are one block, and its direct ones another. Also each block's flow."""
     count = len(grants.allocation.ue_power_w)
     rbs = np.bincount(grants.direct * count + grants.flows)
     is_direct, flows = np.divmod(rbs.nonzero()[0], count)
-    return Blocks(link, rbs[rbs > 0], is_direct > 0, rb_symbols), flows
+    for_data = rb_symbols if data_share is None else rb_symbols * data_share[flows]
+    return Blocks(link, rbs[rbs > 0], is_direct > 0, for_data), flows
+
+
+def _by_flow(flows: Ints, relayed: int, count: int, by_block: Floats) -> Floats:
+    """(T, B) summed over each flow's blocks, (T, F). The first blocks are the `relayed` ones."""
+    by_flow = np.zeros((len(by_block), count))
+    by_flow[:, flows[:relayed]] = by_block[:, :relayed]
+    if relayed < len(flows):
+        by_flow[:, flows[relayed:]] += by_block[:, relayed:]
+    return by_flow
 
 
 def _no_blocks(cell: Cell, link: Link) -> BlockCounts:

@@ -1,6 +1,6 @@
 """The true gains among the nodes that are started, and what agents measure of them. F flows, L relays."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -37,15 +37,21 @@ def at_step(cell: Cell, step: int, stopped: frozenset[str] = frozenset()) -> Cel
     return cell.with_gains(steps.uplink_gain[0], steps.downlink_gain[0], partial(_first_direct_gain, steps))
 
 
-def as_measured(cell: Cell, error_db: float, seed: int, drop: int, round_number: int) -> Cell:
-    """Each gain off by a normal error, drawn anew for each link, RB and round. Gains to the eNB are exact."""
+def as_measured(cell: Cell, error_db: float, seeds: Sequence[int], drop: int, round_number: int) -> Cell:
+    """Each gain off by a normal error, drawn anew for each link, RB and round. Gains to the eNB are exact.
+
+    There is a seed for each cell side by side.
+    """
     if not error_db:
         return cell
-    rng = generator(seed, drop, Stream.CSI_ERROR, round_number)
-    uplink_error, downlink_error = linear(error_db * rng.standard_normal((2, *cell.uplink_gain.shape)))
-    downlink_error[~cell.is_d2d] = 1.0
-    direct_gain = _Once(partial(_measured_direct_gain, cell, error_db, seed, drop, round_number))
-    return cell.with_gains(cell.uplink_gain * uplink_error, cell.downlink_gain * downlink_error, direct_gain)
+    uplink_gain, downlink_gain, pairs = cell.by_cell(cell.uplink_gain), cell.downlink_gain.copy(), cell.pairs
+    normals = np.empty((len(seeds), 2, *uplink_gain.shape[1:]))
+    for seed, own in zip(seeds, normals, strict=True):
+        generator(seed, drop, Stream.CSI_ERROR, round_number).standard_normal(out=own)
+    uplink_gain = (uplink_gain * linear(error_db * normals[:, 0])).reshape(downlink_gain.shape)
+    downlink_gain[pairs] *= linear(error_db * normals[:, 1, pairs[0]])
+    direct_gain = _Once(partial(_measured_direct_gain, cell, error_db, seeds[0], drop, round_number))
+    return cell.with_gains(uplink_gain, downlink_gain, direct_gain)
 
 
 def as_reported(cell: Cell, bits: int | None) -> Cell:

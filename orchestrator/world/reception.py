@@ -23,7 +23,7 @@ class Reception:
     def sinr_per_w(self, steps: slice = slice(None), sending: Bools | None = None) -> Floats:
         """γ1 and γ2, the SINR per watt, (..., 2, K). Only the `sending` flows, (..., F), interfere."""
         heard_w = self.heard_w[steps] if sending is None else self.heard_w[steps] * sending[..., self.senders]
-        per_w: Floats = self.gain[steps] / (self.noise_w + heard_w.sum(axis=-3))
+        per_w: Floats = self.gain[steps] / (self.noise_w + np.add.reduce(heard_w, axis=-3))
         return per_w
 
 
@@ -39,36 +39,42 @@ class Listeners:
     ) -> None:
         """The places are (K,) each: the flow, the RB, whether it is direct there, and its relay."""
         ue_w, relay_w = allocation.ue_power_w, allocation.relay_power_w
-        granted = ue_w + relay_w > 0
-        most = max(1, int(granted.sum(axis=0).max(initial=0)))
-        # (M, K) flows, padded with some that send nothing. A fixed order makes the sums repeat exactly.
-        by_relay = np.where(granted, cell.relay_of[:, None], len(cell.relays))
-        first, second = (key.argsort(axis=0, kind="stable")[:most, rbs] for key in (~granted, by_relay))
-        via, is_pair = cell.relay_of[second], cell.is_d2d[flows]
+        relay_of, is_d2d, cells = cell.relay_of, cell.is_d2d, cell.cell_of[flows]
+        unused = cell.by_cell(~(ue_w + relay_w > 0)).swapaxes(1, 2)  # (C, N, F / C)
+        count = unused.shape[2]
+        most = max(1, count - int(np.minimum.reduce(np.add.reduce(unused, axis=2), axis=None)))
+        # (M, 2, K) flows, padded with some that send nothing. A fixed order makes the sums repeat exactly:
+        # by flow in the first half, and by relay in the second.
+        order = np.empty((2, *unused.shape), np.int16)
+        order[0] = unused
+        np.maximum(unused * len(cell.relays), cell.by_cell(relay_of)[:, None], out=order[1], casting="unsafe")
+        ranked = order.argsort(kind="stable")[:, cells, rbs, :most]
+        self._senders = senders = np.add(ranked.transpose(2, 0, 1), cells * count, order="C")
+        first, second = senders[:, 0], senders[:, 1]
+        via, is_pair = relay_of.take(senders), is_d2d[flows]
         # The eNB hears another relay's cellular traffic only as far as its isolation lets it through.
-        heard = (via != relays) * np.where(is_pair | cell.is_d2d[second], 1.0, cell.radio.enb_leak)
-        self._senders = np.stack([first, second], axis=1)
-        self._power_w = np.stack(
-            [ue_w[first, rbs] * (cell.relay_of[first] != relays), relay_w[second, rbs] * heard], axis=1
-        )
+        heard = (via != relays).astype(np.float64)
+        heard[:, 1] *= np.where(is_pair | is_d2d[second], 1.0, cell.radio.enb_leak)
+        self._power_w = heard.copy()
+        self._power_w[:, 0] *= ue_w[first, rbs]
+        self._power_w[:, 1] *= relay_w[second, rbs]
         # Row 0 is a place's own link, and the others are those that it hears.
-        self._uplinks = places_in(cell, np.vstack([flows, first]), relays, rbs)
-        self._downlinks = places_in(cell, flows, np.vstack([relays, via]), rbs)
+        self._uplinks = places_in(cell, np.concatenate([flows[None], first]), relays, rbs)
+        self._downlinks = places_in(cell, flows, np.concatenate([relays[None], via[:, 1]]), rbs)
 
         self._direct, self._direct_w = direct, None
-        if direct.any() or (allocation.direct is not None and allocation.direct.any()):
+        if np.count_nonzero(direct) or (allocation.direct is not None and allocation.direct.any()):
             pairs, is_direct = (
                 cell.is_d2d.cumsum()[flows] - 1,
                 False if allocation.direct is None else allocation.direct,
             )
             self._direct_links = np.vstack([flows, first, second]), pairs, rbs
-            self._direct_w = (ue_w * is_direct)[second, rbs] * heard * is_pair  # no link leads to the eNB
+            self._direct_w = (ue_w * is_direct)[second, rbs] * heard[:, 1] * is_pair  # none leads to the eNB
 
     def reception(self, cell: Cell) -> Reception:
-        gain = np.stack(
-            [gains_at(cell.uplink_gain, self._uplinks), gains_at(cell.downlink_gain, self._downlinks)],
-            axis=-2,
-        )
+        uplink_gain = gains_at(cell.uplink_gain, self._uplinks)
+        gain = np.empty((*uplink_gain.shape[:-1], 2, uplink_gain.shape[-1]))
+        gain[..., 0, :], gain[..., 1, :] = uplink_gain, gains_at(cell.downlink_gain, self._downlinks)
         own_gain, heard_w = gain[..., 0, :, :], gain[..., 1:, :, :] * self._power_w
         if self._direct_w is not None:
             own, first, second = np.split(
@@ -112,11 +118,11 @@ class Transmissions:
         """
         radio, first, second = self._cell.radio, sinr[..., 0, :], sinr[..., 1, :]
         of_grants = radio.rate_bps(np.minimum(first, second))
-        if self.direct.any():
+        if self.allocation.direct is not None:
             of_grants = np.where(self.direct, radio.rate_bps(first) + radio.rate_bps(second), of_grants)
         rate_bps = np.zeros((*first.shape[:-1], *self.allocation.ue_power_w.shape))
         rate_bps[..., self.flows, self.rbs] = of_grants
-        summed_bps: Floats = rate_bps.sum(axis=-1)
+        summed_bps: Floats = np.add.reduce(rate_bps, axis=-1)
         return summed_bps
 
 

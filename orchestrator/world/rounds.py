@@ -1,7 +1,7 @@
 """What passes between the world and whatever decides. F flows, N RBs; times are model time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -11,6 +11,7 @@ from agents.radio import Bools, Floats, Ints
 from orchestrator.world.cell import Allocation, Cell
 from orchestrator.world.discovery import Intent, Sensed
 from orchestrator.world.reception import Transmissions
+from orchestrator.world.scoring import Victims
 from orchestrator.world.traffic.packets import PacketRow
 
 
@@ -29,6 +30,14 @@ class View:
     unattached: frozenset[str] = frozenset()  # with discovery; their links are dead in `cell`
     discovery: Sensed | None = None
 
+    def parts(self) -> list["View"]:
+        """That of each cell side by side."""
+        by_cell = map(self.cell.by_cell, (self.backlog_bits, self.waited_ms, self.delivered_bps))
+        return [
+            replace(self, cell=cell, backlog_bits=bits, waited_ms=waited_ms, delivered_bps=rate_bps)
+            for cell, bits, waited_ms, rate_bps in zip(self.cell.parts(), *by_cell, strict=True)
+        ]
+
 
 @dataclass(frozen=True, eq=False)
 class Decision:
@@ -38,7 +47,7 @@ class Decision:
     unadmitted: Sequence[int] = ()  # the flows whose floors were given up
     died: Sequence[str] = ()  # the nodes whose processes were lost, which is a stop at the round's start
     violations: list[str] | None = None  # on the gains that were reported; None has the world check
-    air_bytes: float = 0  # of the signalling that it took
+    air_bytes: float | Floats = 0  # of the signalling that it took; (C,) for cells side by side
     expected_sinr: Floats | None = None  # (2, F, N) linear, for choosing MCSs; NaN where nothing is said
     discovery: Intent | None = None
 
@@ -63,6 +72,7 @@ class Hold:
     granted: Allocation
     air_bytes: float = 0  # of its signalling, if that is charged
     control_share: float = 0.0  # of the air, which that takes from the data
+    data_share: Floats | None = None  # (F,) what that leaves in each flow's cell; None if it takes nothing
     expected_sinr: Floats | None = None
     steps: int = 0  # that have been scored
     blocks: list[list[int]] = field(
@@ -79,7 +89,8 @@ class Hold:
 
     def void(self, flows: Bools) -> None:
         self.valid_steps[flows] = np.minimum(self.valid_steps[flows], self.steps)
-        vars(self).pop("transmissions", None)
+        for of_the_grants in ("transmissions", "victims"):
+            vars(self).pop(of_the_grants, None)
 
     @property
     def rate_bps(self) -> Floats:
@@ -94,3 +105,8 @@ class Hold:
     @cached_property
     def transmissions(self) -> Transmissions:
         return Transmissions(self.cell, self.standing)
+
+    @cached_property
+    def victims(self) -> Victims:
+        grants = self.transmissions
+        return Victims(self.cell, grants.allocation, grants.flows, grants.rbs)

@@ -4,16 +4,18 @@ Where a shape begins with "...", the cell's gains may have a leading axis of ste
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from agents.radio import Bools, Floats, Ints
 from orchestrator.input.settings import DelaySettings
+from orchestrator.input.units import LIGHT_M_PER_S
 from orchestrator.world.cell import Allocation, Cell
 from orchestrator.world.reception import Transmissions, gains_at, places_in, sinr_per_w
 
 SLACK = 1 + 1e-6  # on floors, budgets and caps, for rounding
-_LIGHT_M_PER_S = 299_792_458.0
+_strongest = partial(np.maximum.reduce, axis=-2, initial=0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,56 +43,72 @@ def delivered_rate_bps(cell: Cell, allocation: Allocation) -> Floats:
 def capped_powers_w(cell: Cell) -> tuple[Floats, Floats]:
     """Eqs. 8d, 8e, 9 and 10: the most that each UE (..., F, N) and each relay (..., L, N) may send, in W."""
     to_relays = (cell.uplink_gain * cell.foreign[..., None]).max(axis=-2)
-    to_pairs = np.stack([cell.victim_gain(relay) for relay in range(len(cell.relays))], axis=-2)
-    return cell.radio.capped_power_w(to_relays), cell.radio.capped_power_w(to_pairs)
+    return cell.radio.capped_power_w(to_relays), cell.radio.capped_power_w(cell.victim_gain())
 
 
-def passed_caps(cell: Cell, allocation: Allocation, flows: Ints, rbs: Ints) -> Bools:
-    """Whether each of K grants passes the cap in the slot's first half, and in its second; (..., 2, K)."""
-    radio, pairs, relays = cell.radio, np.flatnonzero(cell.is_d2d)[:, None], cell.relay_of[flows]
-    to_relays = gains_at(cell.uplink_gain, places_in(cell, flows, np.arange(len(cell.relays))[:, None], rbs))
-    to_pairs = gains_at(cell.downlink_gain, places_in(cell, pairs, relays, rbs))
-    foreign_pairs, ue_w = cell.relay_of[pairs] != relays, allocation.ue_power_w[flows, rbs]
+class Victims:
+    """Whom the caps protect from each of K grants. This holds for any gains, so it is worked out once.
 
-    def passes(power_w: Floats, gain: Floats, is_victim: Bools) -> Bools:
-        return power_w > radio.capped_power_w((gain * is_victim).max(axis=-2, initial=0.0)) * SLACK
+    They are the other relays in the slot's first half, and those relays' D2D receivers in its second.
+    """
 
-    first = passes(ue_w, to_relays, cell.foreign[flows].T)
-    second = passes(allocation.relay_power_w[flows, rbs], to_pairs, foreign_pairs)
-    if allocation.direct is not None:
-        to_pairs = cell.direct_gain()[..., flows, np.arange(len(pairs))[:, None], rbs]
-        second |= passes(ue_w * allocation.direct[flows, rbs], to_pairs, foreign_pairs)
-    return np.stack([first, second], axis=-2)
+    def __init__(self, cell: Cell, allocation: Allocation, flows: Ints, rbs: Ints) -> None:
+        relays, pairs = cell.relay_of[flows], cell.pairs.T.take(cell.cell_of[flows], axis=1)  # (D, K)
+        others = (relays + np.arange(1, len(cell.relays))[:, None]) % len(cell.relays)
+        self._to_relays, self._to_pairs = (
+            places_in(cell, flows, others, rbs),
+            places_in(cell, pairs, relays, rbs),
+        )
+        self._is_foreign = cell.relay_of.take(pairs) != relays
+        self._power_w = np.array([allocation.ue_power_w[flows, rbs], allocation.relay_power_w[flows, rbs]])
+        self._direct_links, self._direct_w = (flows, np.arange(len(pairs))[:, None], rbs), None
+        if allocation.direct is not None:
+            self._direct_w = self._power_w[0] * allocation.direct[flows, rbs]
+
+    def passed_caps(self, cell: Cell) -> Bools:
+        """Whether each grant passes the cap in each half, (..., 2, K)."""
+        gain = np.empty((*cell.uplink_gain.shape[:-3], *self._power_w.shape))
+        _strongest(gains_at(cell.uplink_gain, self._to_relays), out=gain[..., 0, :])
+        _strongest(gains_at(cell.downlink_gain, self._to_pairs) * self._is_foreign, out=gain[..., 1, :])
+        passed: Bools = self._power_w > cell.radio.capped_power_w(gain) * SLACK
+        if self._direct_w is not None:
+            gain = _strongest(cell.direct_gain()[..., *self._direct_links] * self._is_foreign)
+            passed[..., 1, :] |= self._direct_w > cell.radio.capped_power_w(gain) * SLACK
+        return passed
 
 
 def violations(cell: Cell, allocation: Allocation, with_caps: bool = True) -> list[str]:
     """Eq. 8 without the floors: each broken constraint, in words."""
-    ue_w, relay_w = allocation.ue_power_w, allocation.relay_power_w
-    ues, relays = [flow.id for flow in cell.flows], cell.relays
-    possible = np.isfinite(ue_w) & np.isfinite(relay_w) & (ue_w >= 0) & (relay_w >= 0)
-    if not possible.all():
-        return [f"{ues[f]} has a negative or undefined power on RB {n}" for f, n in np.argwhere(~possible)]
+    ue_w, relay_w, flows = allocation.ue_power_w, allocation.relay_power_w, cell.flows
+    both_w, relays = ue_w + relay_w, cell.relays * cell.cell_count
+    possible = (np.minimum(ue_w, relay_w) >= 0) & (both_w < np.inf)
+    if np.count_nonzero(possible) < possible.size:
+        return [
+            f"{flows[f].id} has a negative or undefined power on RB {n}" for f, n in np.argwhere(~possible)
+        ]
 
-    holders = _by_relay(cell, (ue_w + relay_w > 0).astype(np.float64))
+    holders = _by_relay(cell, both_w > 0)
     found = [
         f"{relays[r]} grants RB {n} to {holders[r, n]:.0f} flows"
         for r, n in zip(*(holders > 1).nonzero(), strict=True)
     ]
-    for names, spent_w, budget_w in (
-        (ues, ue_w.sum(axis=1), cell.radio.ue_power_w),
-        (relays, _by_relay(cell, relay_w).sum(axis=1), cell.radio.relay_power_w),
-    ):
+    for is_ue, power_w in ((True, ue_w), (False, _by_relay(cell, relay_w))):
+        spent_w, budget_w = (
+            np.add.reduce(power_w, axis=1),
+            cell.radio.ue_power_w if is_ue else cell.radio.relay_power_w,
+        )
         found += [
-            f"{names[node]} sends {spent_w[node]:.6g} W on a budget of {budget_w:.6g} W"
-            for node in np.flatnonzero(spent_w > budget_w * SLACK)
+            f"{flows[node].id if is_ue else relays[node]} sends {spent_w[node]:.6g} W "
+            f"on a budget of {budget_w:.6g} W"
+            for node in (spent_w > budget_w * SLACK).nonzero()[0]
         ]
     if with_caps:
-        flows, rbs = (ue_w + relay_w).nonzero()
-        first, second = (
-            zip(flows[hop], rbs[hop], strict=True) for hop in passed_caps(cell, allocation, flows, rbs)
-        )
-        passers = [(ues[f], n) for f, n in first]
-        passers += [(relays[cell.relay_of[f]] if relay_w[f, n] else ues[f], n) for f, n in second]
+        senders, rbs = both_w.nonzero()
+        hops, grants = Victims(cell, allocation, senders, rbs).passed_caps(cell).nonzero()
+        passers = [
+            (relays[flows[f].relay] if hop and relay_w[f, n] else flows[f].id, n)
+            for hop, f, n in zip(hops, senders[grants], rbs[grants], strict=True)
+        ]
         found += [f"{name} passes the interference cap on RB {n}" for name, n in dict.fromkeys(passers)]
     return found
 
@@ -129,10 +147,12 @@ def _sending_s(rate_bps: Floats, delay: DelaySettings) -> Floats:
 def _travel_s(cell: Cell, start: str, end: str) -> float:
     if cell.positions_m is None:
         return 0.0
-    return abs(complex(*cell.positions_m[start]) - complex(*cell.positions_m[end])) / _LIGHT_M_PER_S
+    return abs(complex(*cell.positions_m[start]) - complex(*cell.positions_m[end])) / LIGHT_M_PER_S
 
 
-def _by_relay(cell: Cell, by_flow: Floats) -> Floats:
-    """(F, N) summed over each relay's flows, (L, N)."""
-    total: Floats = np.einsum("fl,fn->ln", 1.0 - cell.foreign, by_flow)
-    return total
+def _by_relay(cell: Cell, by_flow: Floats | Bools) -> Floats:
+    """(F, N) summed over each relay's flows, (C·L, N)."""
+    total: Floats = cell.by_cell(1.0 - cell.foreign).swapaxes(1, 2) @ cell.by_cell(
+        np.asarray(by_flow, np.float64)
+    )
+    return total.reshape(-1, by_flow.shape[1])

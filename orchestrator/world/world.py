@@ -5,6 +5,7 @@ A snapshot is a run of one round and one step, whose allocation holds at once. F
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,30 +13,31 @@ import numpy as np
 from agents.radio import Bools, Floats
 from orchestrator.input import Scenario
 from orchestrator.world.cell import Allocation, Cell
-from orchestrator.world.channel.moving import LONG_BLOCK_STEPS
 from orchestrator.world.discovery import Discovery
 from orchestrator.world.links import links_for
 from orchestrator.world.measurement import as_measured, at_step, over_steps
 from orchestrator.world.reception import granted_sinr
 from orchestrator.world.rounds import Decision, Event, Hold, View
-from orchestrator.world.scoring import Score, floor_met, passed_caps, violations
+from orchestrator.world.scoring import Score, floor_met, violations
 from orchestrator.world.traffic import ON_TIME_SHARE, Traffic
 
 _TICK = 1e-6  # of a step, and of a millisecond, for rounding
-_MOST_GAINS_AT_ONCE = 2**18
+_MOST_GAINS_AT_ONCE, _MOST_STEPS_AT_ONCE = 2**18, 256
 _MOST_VIOLATIONS = 100
 _FAIR_DEADLINES = 10
 
 
 class World:
-    def __init__(self, cell: Cell, scenario: Scenario, seed: int = 0, drop: int = 0) -> None:
-        self.cell, self.scenario, self.seed, self.drop = cell, scenario, seed, drop
+    def __init__(self, cell: Cell, scenario: Scenario, seed: int | Sequence[int] = 0, drop: int = 0) -> None:
+        """Cells `side_by_side` have a seed each. They cannot have discovery, whose pools differ by cell."""
+        self._seeds = seeds = seed if isinstance(seed, Sequence) else [seed]
+        self.cell, self.scenario, self.seed, self.drop = cell, scenario, seeds[0], drop
         self.step_ms = cell.series.step_ms if cell.series else cell.step_ms or scenario.time.step_ms
-        self.links = links_for(cell, scenario, self.step_ms, seed, drop)
-        self.traffic = Traffic(cell, scenario, self.step_ms, seed, drop)
+        self.links = links_for(cell, scenario, self.step_ms, seeds, drop)
+        self.traffic = Traffic(cell, scenario, self.step_ms, seeds, drop)
         self.discovery: Discovery | None = None
         if scenario.discovery.period_ms:
-            self.discovery = Discovery(cell, scenario, self.step_ms, self.traffic, seed, drop)
+            self.discovery = Discovery(cell, scenario, self.step_ms, self.traffic, self.seed, drop)
         self.rounds = 0
         self.start_ms = 0.0  # of the round under way, or else of the next
         self.events: list[Event] = []
@@ -50,12 +52,12 @@ class World:
         self._halted = set(self.absent_at_first)
         self._dead: set[str] = set()
         self._started: set[str] = set()
-        self._flow_of = {flow.id: index for index, flow in enumerate(cell.flows)}
-        for node in self._halted & self._flow_of.keys():
-            self.traffic.stop(self._flow_of[node])
+        for flow in self._flows_of(self.absent_at_first):
+            self.traffic.stop(flow)
 
-        # A stretch that lies within one block of the moving channel need not be copied.
-        self._stretch = min(max(1, _MOST_GAINS_AT_ONCE // cell.uplink_gain.size), LONG_BLOCK_STEPS)
+        # A long stretch is scored in parts, so that its gains take little memory.
+        gains = cell.uplink_gain.size // cell.cell_count
+        self._stretch = min(max(1, _MOST_GAINS_AT_ONCE // gains), _MOST_STEPS_AT_ONCE)
         self._step = 0  # the first that is not scored yet
         self._holding: Hold | None = None
         self._landing: deque[Hold] = deque()
@@ -63,7 +65,7 @@ class World:
         self._summed_bps, self._recent_sum_bps = np.zeros((2, len(cell.flows)))
         self._recent_since_step = 0
         self._control_ms = 0.0  # the control shares, each times its round's length
-        self._passed_caps = self._exposed_hops = 0
+        self._passed_caps, self._exposed_hops = np.zeros((2, cell.cell_count))
         self._violations: list[str] = []
 
     @property
@@ -83,7 +85,7 @@ class World:
         stopped, started, self._started = self._stopped(), frozenset(self._started), set()
         error_db = self.scenario.signalling.csi_error_db
         self._measured = as_measured(
-            at_step(self.cell, step, stopped), error_db, self.seed, self.drop, self.rounds
+            at_step(self.cell, step, stopped), error_db, self._seeds, self.drop, self.rounds
         )
         sensed = (
             self.discovery.begin_round(self._measured, self.start_ms, stopped) if self.discovery else None
@@ -125,20 +127,22 @@ class World:
         next_start_ms = max(_on_the_clock(self.start_ms + self.scenario.time.period_ms), landed_ms)
         hold = Hold(self.rounds, self.start_ms, landed_ms, first_step, cell, decision.allocation)
         if in_time:
-            hold.control_share = self._control_share(decision.air_bytes, next_start_ms - self.start_ms)
-            hold.air_bytes, hold.expected_sinr = decision.air_bytes, decision.expected_sinr
+            hold.expected_sinr = decision.expected_sinr
+            self._charge(hold, decision.air_bytes, next_start_ms - self.start_ms)
         elif cell.radio.link:
             hold.expected_sinr = granted_sinr(self._measured, decision.allocation)
-        self._control_ms += hold.control_share * (next_start_ms - self.start_ms)
-        hold.void(cell.flows_through(self._stopped()))
+        if stopped := self._stopped():
+            hold.void(cell.flows_through(stopped))
         self._landing.append(hold)
         self._check(decision)
-        self.unadmitted_rounds[list(decision.unadmitted)] += 1
+        for flow in set(decision.unadmitted):
+            self.unadmitted_rounds[flow] += 1
         self.latency_ms += decision.latency_ms
         self.rounds += 1
         self.start_ms = next_start_ms
         if decision.next_relay_of is not None and not self.ended:
             self.cell = cell.on_relays(decision.next_relay_of)
+        if self.cell is not cell:
             self.events += [
                 Event(self.start_ms, cell.flows[flow].id, "handover", cell.relays[self.cell.relay_of[flow]])
                 for flow in np.flatnonzero(self.cell.relay_of != cell.relay_of)
@@ -177,9 +181,10 @@ class World:
         return Score(rate_bps, met, list(self._violations))
 
     @property
-    def cap_outage_share(self) -> float:
-        """Of all (grant, hop, step)."""
-        return int(self._passed_caps) / max(1, self._exposed_hops)
+    def cap_outage_shares(self) -> list[float]:
+        """Of all (grant, hop, step), in each cell side by side."""
+        shares: list[float] = (self._passed_caps / np.maximum(1, self._exposed_hops)).tolist()
+        return shares
 
     @property
     def control_share(self) -> float:
@@ -224,15 +229,17 @@ class World:
         step = min(hold.first_step, max(0, self._step - 1))
         return replace(at_step(hold.cell, step), positions_m=series.positions_m(step)), hold.standing
 
-    def _control_share(self, air_bytes: float, round_ms: float) -> float:
-        """The round's air bits over what the data symbols of all relays' RBs would carry of them."""
+    def _charge(self, hold: Hold, air_bytes: float | Floats, round_ms: float) -> None:
+        """The control share is the round's air bits over what all relays' data symbols would carry."""
         if (efficiency := self.scenario.signalling.air_efficiency) is None:
-            return 0.0
-        radio = self.cell.radio
-        symbols = (
-            len(self.cell.relays) * radio.resource_blocks * self.scenario.link.rb_symbols(radio, round_ms)
-        )
-        return min(1.0, 8 * air_bytes / (efficiency * symbols))
+            return
+        cell, radio = self.cell, self.cell.radio
+        symbols = len(cell.relays) * radio.resource_blocks * self.scenario.link.rb_symbols(radio, round_ms)
+        air_bytes = air_bytes + np.zeros(cell.cell_count)
+        share = np.minimum(1.0, 8 * air_bytes / (efficiency * symbols))
+        hold.air_bytes, hold.control_share = float(air_bytes[0]), float(share[0])
+        hold.data_share = (1 - share)[cell.cell_of]
+        self._control_ms += hold.control_share * round_ms
 
     def _check(self, decision: Decision) -> None:
         """In time, or with CSI error, the caps hold on the gains as reported, and the rest is outage."""
@@ -278,7 +285,7 @@ class World:
         steps, grants = self._known(over_steps(hold.cell, self._step, end, stopped)), on_air.transmissions
         late_bits = self.traffic.late_bits
         sent = self.links.send(on_air, steps, self.traffic)
-        summed_bps = sent.rate_bps.sum(axis=0)
+        summed_bps = np.add.reduce(sent.rate_bps)
         for total_bps in (hold.summed_bps, self._summed_bps, self._recent_sum_bps):
             total_bps += summed_bps
         hold.steps += count
@@ -286,10 +293,14 @@ class World:
         hold.waited_ms = np.where(is_losing, np.inf, self.traffic.waited_ms)
         hold.packets += self.traffic.take_packets()
         self.scored_steps += count
-        passed = passed_caps(steps, grants.allocation, grants.flows, grants.rbs)
-        sending = np.ones_like(passed[:, 0]) if sent.sending is None else sent.sending[:, grants.flows]
-        self._passed_caps += int(np.count_nonzero(passed & sending[:, None]))
-        self._exposed_hops += 2 * int(np.count_nonzero(sending))
+        passed, cells = on_air.victims.passed_caps(steps), hold.cell.cell_of[grants.flows]
+        sending = (
+            np.ones((count, len(cells)), np.bool_) if sent.sending is None else sent.sending[:, grants.flows]
+        )
+        if np.count_nonzero(passed):
+            hops = np.add.reduce(passed & sending[:, None], axis=(0, 1))
+            self._passed_caps += np.bincount(cells, hops, len(self._seeds))
+        self._exposed_hops += 2 * np.bincount(cells, np.add.reduce(sending), len(self._seeds))
 
     def _take_recent_rates(self) -> None:
         """The mean over the steps that have ended since the last call. If none has, the last mean stays."""
@@ -299,20 +310,24 @@ class World:
 
     def _note(self, event: Event) -> None:
         self.events.append(event)
-        flow = self._flow_of.get(event.node)
+        flows = self._flows_of(frozenset({event.node}))
         if event.action == "start":
             self._started.add(event.node)
             if self.discovery:  # then its traffic starts when it attaches
                 self.discovery.note_start(event.node, event.at_ms)
-            elif flow is not None and event.node not in self._stopped():
-                self.traffic.start(flow, event.at_ms)
+            elif event.node not in self._stopped():
+                for flow in flows:
+                    self.traffic.start(flow, event.at_ms)
             return
         if self.discovery:
             self.discovery.note_stop(event.node)
-        if flow is not None:
+        for flow in flows:
             self.traffic.stop(flow)
         for hold in filter(None, [self._holding, *self._landing]):
             hold.void(hold.cell.flows_through({event.node}))
+
+    def _flows_of(self, ues: frozenset[str]) -> list[int]:
+        return [index for index, flow in enumerate(self.cell.flows) if flow.id in ues]
 
     def _known(self, cell: Cell) -> Cell:
         return self.discovery.known(cell) if self.discovery else cell

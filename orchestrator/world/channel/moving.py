@@ -23,7 +23,7 @@ Conversion: TypeAlias = Callable[[Floats], Floats]
 _LEVELS_PER_DB = 1000  # a gain that moves is rounded to a level
 _LEAST_LEVELS = 2**18  # down to −262 dB, which is enough for any usual cell
 # A long block spreads the fixed costs, but over more wavelengths the fading takes too many knots.
-LONG_BLOCK_STEPS, _SHORT_BLOCK_STEPS, _LONG_BLOCK_WAVELENGTHS = 256, 64, 8
+_LONG_BLOCK_STEPS, _SHORT_BLOCK_STEPS, _LONG_BLOCK_WAVELENGTHS = 256, 64, 8
 _PIECE_STEPS = 32  # so that the passes over its gains stay in the processor's cache
 _MOST_BLOCK_GAINS = 2**19
 _MOST_BLOCK_WAVES = 2**15  # links × steps, since each has its table of waves
@@ -59,8 +59,8 @@ class MovingChannel:
         self._processes: dict[Stream, _Processes] = {}
         self._drops_db: dict[Stream, Floats] = {}
         self._blocks: dict[Stream, Recent[_Block]] = {}
-        is_slow = LONG_BLOCK_STEPS * (motion.step_m or 0) <= _LONG_BLOCK_WAVELENGTHS * self._wavelength_m
-        most_steps = LONG_BLOCK_STEPS if is_slow else _SHORT_BLOCK_STEPS
+        is_slow = _LONG_BLOCK_STEPS * (motion.step_m or 0) <= _LONG_BLOCK_WAVELENGTHS * self._wavelength_m
+        most_steps = _LONG_BLOCK_STEPS if is_slow else _SHORT_BLOCK_STEPS
         self._block_steps: dict[Classes, int] = {}
         self.pieces: dict[Classes, Pieces] = {}
         for classes in (UPLINK, DOWNLINK, DIRECT):

@@ -1,5 +1,7 @@
 """What the flows have to send, and what becomes of it: delivered, late or still waiting. F flows, T steps."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from agents.radio import Bools, Floats
@@ -7,7 +9,7 @@ from orchestrator.errors import InputError
 from orchestrator.input import Scenario
 from orchestrator.input.limits import feedback_steps
 from orchestrator.world.cell import Cell
-from orchestrator.world.traffic.arrivals import arrivals_of
+from orchestrator.world.traffic.arrivals import Arrivals, arrivals_of
 from orchestrator.world.traffic.delays import Delays
 from orchestrator.world.traffic.packets import PacketQueues, PacketRow
 from orchestrator.world.traffic.steady import SteadyQueues
@@ -19,7 +21,9 @@ _LEAST_BITS = 1e-9
 class Traffic:
     """Each flow has steady traffic or packets, by its class. The other kind of queue stays empty for it."""
 
-    def __init__(self, cell: Cell, scenario: Scenario, step_ms: float, seed: int, drop: int) -> None:
+    def __init__(
+        self, cell: Cell, scenario: Scenario, step_ms: float, seeds: Sequence[int], drop: int
+    ) -> None:
         by_class = scenario.traffic_of(is_d2d=False), scenario.traffic_of(is_d2d=True)
         classes = [by_class[flow.rx is not None] for flow in cell.flows]
         self.full_buffer = np.array([each.full_buffer for each in classes], dtype=np.bool_)
@@ -34,7 +38,11 @@ class Traffic:
         packet_bits = 8.0 * np.array([each.packet_bytes for each in classes])
         steady_bps = cell.required_bps * ~self.has_packets
         self._steady = SteadyQueues(steady_bps, self.deadline_ms, packet_bits, step_ms, lag, self.delays)
-        arrivals, self.warnings = arrivals_of(cell, classes, scenario.time.duration_ms, seed, drop)
+        arrivals: dict[int, Arrivals] = {}
+        for at, (part, seed) in enumerate(zip(cell.parts(), seeds, strict=True)):
+            count = len(part.flows)
+            own, self.warnings = arrivals_of(part, classes[:count], scenario.time.duration_ms, seed, drop)
+            arrivals |= {at * count + flow: times for flow, times in own.items()}
         self._packets = PacketQueues(
             arrivals, self.deadline_ms, scenario.time.duration_ms, step_ms, lag, self.delays
         )

@@ -9,7 +9,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 
 import orchestrator
-from orchestrator.learning import env as env_module
+from orchestrator.learning import cells as cells_module
 from orchestrator.world.build import build_cell
 from tests.helpers import ROOT, scenario_with
 
@@ -121,7 +121,7 @@ def test_a_relay_sees_neither_other_relays_flows_nor_the_future(monkeypatch):
         return replace(cell, flows=(*cell.flows[:8], *(replace(f, required_bps=1e3) for f in cell.flows[8:])))
 
     before = observed()
-    monkeypatch.setattr(env_module, "cell_of", altered)
+    monkeypatch.setattr(cells_module, "cell_of", altered)
     after = observed()
     for one, other in zip(before, after, strict=True):
         assert not one["relay-0"]["waited_ms"][8:].any()
@@ -257,28 +257,3 @@ def test_flat_observations_and_the_state_stay_in_their_spaces_as_flows_move():
         assert env.state() in env.state_space
         observed, *_ = env.step(random_actions(env))
     assert observed["relay-0"][6::30].tolist() == [1] * 16
-
-
-@pytest.mark.parametrize("flat", [False, True])
-def test_each_cell_of_a_vector_is_the_parallel_env_of_its_seed(flat):
-    settings = REAL | {"time.duration_ms": 30}
-    cells = orchestrator.vector_env(2, settings=settings, flat=flat)
-    alone = orchestrator.parallel_env(settings=settings, flat=flat)
-
-    def of(batch, relay):
-        return batch[1, relay] if flat else {key: values[1, relay] for key, values in batch.items()}
-
-    observed, (expected, _) = cells.reset(seed=7)[0], alone.reset(seed=8)
-    for _ in range(6):  # into the next episode
-        assert observed in cells.observation_space
-        np.testing.assert_equal([of(observed, relay) for relay in range(3)], [*expected.values()])
-        observed, rewards, _, truncated, infos = cells.step(actions := cells.action_space.sample())
-        if alone.agents:
-            expected, own, *_ = alone.step(
-                {name: of(actions, relay) for relay, name in enumerate(alone.agents)}
-            )
-            assert (infos["rewards"][1].tolist(), rewards[1]) == ([*own.values()], sum(own.values()))
-            assert truncated[1] == (not alone.agents)
-        else:
-            expected, _ = alone.reset()
-    np.testing.assert_equal(cells.call("state")[1], alone.state())

@@ -9,7 +9,7 @@ from orchestrator.input import load_scenario
 from orchestrator.world.build import build_cell
 from orchestrator.world.cell import Allocation
 from orchestrator.world.rounds import Decision
-from orchestrator.world.scoring import delivered_rate_bps, passed_caps
+from orchestrator.world.scoring import Victims, delivered_rate_bps
 from orchestrator.world.world import World
 
 RATE_BPS = 180e3  # B/2 · log2(1 + 3)
@@ -134,7 +134,7 @@ def test_a_direct_pair_sends_in_both_halves_and_is_heard_in_both():
     allocation = Allocation(np.ones((2, 1)), np.array([[0.0], [1]]), np.array([[True], [False]]))
     # Direct: 21/(1+6) and 21/(1+2). Relayed: the lesser of 45/(1+2) and 35/(1+4).
     assert delivered_rate_bps(cell, allocation) == pytest.approx([90e3 * (2 + 3), 90e3 * 3])
-    assert np.ravel(passed_caps(cell, allocation, np.arange(2), np.zeros(2, int))).tolist() == [
+    assert np.ravel(Victims(cell, allocation, np.arange(2), np.zeros(2, int)).passed_caps(cell)).tolist() == [
         False,
         False,
         True,
