@@ -44,4 +44,7 @@ def _root(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Allocate resource blocks and power in a relay-aided D2D cell, by message passing among processes."""
+    """Allocate resource blocks and power in a relay-aided D2D cell, by message passing among processes.
+
+    Start with `d2d-swarm run --algorithm joint --out first`, and open first/report.html.
+    """

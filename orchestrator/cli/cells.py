@@ -63,7 +63,10 @@ def run(
     verbose: options.Verbose = False,
     log_json: options.LogJson = False,
 ) -> None:
-    """Allocate one cell, and print its flows and messages."""
+    """Allocate one cell, and print each flow's rate.
+
+    The cell stands still, unless you give it a duration: `--set time.duration_ms=1000`.
+    """
     from orchestrator.play.swarm.launcher import Launcher
 
     if scheduler is not None and (engine is Engine.inprocess or start_method or sockets):
@@ -97,7 +100,7 @@ def drop(
     settings: options.Settings = None,
     preset: options.Preset = None,
 ) -> None:
-    """Write a random cell as scenario.toml, gains.csv and nodes.csv, ready for `run`."""
+    """Write a random cell as a scenario with its gains and positions, ready for `run`."""
     from orchestrator.input.scenario.job import load_job
     from orchestrator.world.drop import write_drop
 

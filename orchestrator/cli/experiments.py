@@ -12,8 +12,8 @@ from orchestrator.cli.stray_output import stray_output_to_stderr
 from orchestrator.errors import InputError
 
 _SCHEMES = (
-    "Comma-separated: algorithms, paper-max-rate, direct, central, bound, bound-NAME, "
-    "or your own function or algorithm as `file.py:attribute`."
+    "Names with commas between: paper, paper-max-rate, joint, online, split, gathered, round-robin, pf, "
+    "max-weight, wmmse, fplinq, oracle, central, direct, bound, a plug-in, or your own `file.py:attribute`."
 )
 _MOST_SWEEP_ROWS = 60  # summary.csv has a longer table
 
@@ -21,7 +21,12 @@ Folder = Annotated[Path, options.out_option("The folder to write, or to resume."
 WorkerCount = Annotated[
     int | None,
     typer.Option(
-        "--workers", metavar="N", min=1, max=1024, show_default="all cores", help="Local processes."
+        "--workers",
+        metavar="N",
+        min=1,
+        max=1024,
+        show_default="all cores",
+        help="How many processes share the work.",
     ),
 ]
 Scheduler = Annotated[
@@ -30,7 +35,9 @@ Scheduler = Annotated[
 Against = Annotated[
     str | None,
     typer.Option(
-        metavar="SCHEME", show_default=False, help="Print the others' differences from it, paired by drop."
+        metavar="SCHEME",
+        show_default=False,
+        help="Print how far each other scheme is ahead of this one, cell by cell.",
     ),
 ]
 AsCsv = Annotated[bool, typer.Option("--csv", help="Print CSV in place of the table.")]
@@ -43,7 +50,8 @@ def compare(
         typer.Option(metavar="N", min=1, max=1_000_000, show_default="10", help="Random cells to average."),
     ] = None,
     schemes: Annotated[
-        list[str] | None, typer.Option(metavar="NAMES", show_default="all", help=_SCHEMES)
+        list[str] | None,
+        typer.Option(metavar="NAMES", show_default="all but wmmse, fplinq and oracle", help=_SCHEMES),
     ] = None,
     seed: options.Seed = None,
     settings: options.Settings = None,
@@ -54,7 +62,7 @@ def compare(
     workers: WorkerCount = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Put every algorithm and baseline in one table, on the same drops."""
+    """Put several schemes in one table, as means over the same random cells."""
     from orchestrator.input.scenario.job import load_job
     from orchestrator.studies.compare import compare as compared
     from orchestrator.studies.notices import warn_of
@@ -248,7 +256,7 @@ def robustness(
 def reproduce(
     out: Folder,
     quick: Annotated[bool, typer.Option("--quick", help="Few points and drops: about a minute.")] = False,
-    seed: Annotated[int, typer.Option(metavar="N", min=0, help="Decides every drop.")] = 0,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="Decides the random cells.")] = 0,
     workers: WorkerCount = None,
     scheduler: Scheduler = None,
     settings: Annotated[list[str] | None, typer.Option("--set", "--preset", hidden=True)] = None,

@@ -18,9 +18,9 @@ def faults(
         str | None, typer.Option(metavar="NAME", show_default="every built-in", help="The algorithm to try.")
     ] = None,
 ) -> None:
-    """Run the agents on a fake clock under seeded loss, reordering, partitions, crashes, stops and starts.
+    """Test the algorithms under lost messages, cut links and crashes, on a simulated clock.
 
-    Exits with 1 if a schedule hangs or breaks a promise.
+    A schedule is one small cell with its random faults. Exits with 1 if one hangs or breaks a promise.
     """
     from orchestrator.input.scenario.job import load_job
     from orchestrator.results.summary import print_summary

@@ -76,7 +76,7 @@ def orchestrate(
     verbose: options.Verbose = False,
     log_json: options.LogJson = False,
 ) -> None:
-    """Wait for a cell's agents, seed them, and collect their result."""
+    """Wait for a cell's relays and UEs, give them their gains, and score what they decide."""
     from orchestrator.commands.run import run_job
     from orchestrator.input.scenario.job import load_job
     from orchestrator.play.swarm.assembly import RemoteSwarm

@@ -31,13 +31,19 @@ Seed = Annotated[
 Drop = Annotated[
     int | None,
     Option(
-        "--drop", metavar="K", show_default="0", help="That seed's drop K, as compare and sweep number them."
+        "--drop",
+        metavar="K",
+        show_default="0",
+        help="Which of that seed's random cells, as compare and sweep number them.",
     ),
 ]
 Settings = Annotated[
     list[str] | None,
     Option(
-        "--set", metavar="SECTION.KEY=VALUE", show_default=False, help="Change a setting. May be repeated."
+        "--set",
+        metavar="SECTION.KEY=VALUE",
+        show_default=False,
+        help="Change a setting, as in `layout.relays=2`. May be repeated. docs/input.md lists them.",
     ),
 ]
 Preset = Annotated[
@@ -45,8 +51,8 @@ Preset = Annotated[
     Option(
         metavar="NAME",
         show_default=False,
-        help="`real`: MCSs and lost blocks, 20 dB of isolation at the eNB, signalling that costs air, and "
-        "1 dB of CSI error. The scenario and --set go on top.",
+        help="`real` puts a real radio in place of Shannon's rate: modulation and coding, lost blocks, "
+        "interference at the base station, signalling that takes air, and 1 dB of error in measured gains.",
     ),
 ]
 
@@ -61,7 +67,8 @@ AlgorithmName = Annotated[
         "--algorithm",
         metavar="NAME",
         show_default="paper",
-        help="paper, joint, online, another scheme's name, or your own as `file.py:attribute`.",
+        help="paper for the paper's algorithm, joint for a channel that stands still, online for one that "
+        "moves. Or another scheme of `compare --help`, or your own as `file.py:attribute`.",
     ),
 ]
 ResultFolder = Annotated[Path | None, out_option("Write the result's files here.")]

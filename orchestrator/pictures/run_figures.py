@@ -10,6 +10,7 @@ from orchestrator.pictures import style
 from orchestrator.pictures.canvas import COLUMN_IN, fitted, framed
 from orchestrator.pictures.style import legend_below, short, styled
 from orchestrator.play.result import Result
+from orchestrator.results.remarks import shown_floor_bps
 from protocol.traffic import RECOVERY
 
 KIND_COLOURS = {"idle": style.PALE, "cellular flow": style.SKY, "D2D flow": style.ORANGE}
@@ -62,7 +63,7 @@ def rates_and_floors(result: Result) -> Figure:
     count = len(result.flow_ids)
     named = count <= MOST_NAMED_FLOWS
     order = np.arange(count) if named else np.lexsort((-result.rate_bps, -result.required_bps))
-    rate_kbps, floor_kbps = result.rate_bps[order] / 1e3, result.required_bps[order] / 1e3
+    rate_kbps, floor_kbps = result.rate_bps[order] / 1e3, shown_floor_bps(result)[order] / 1e3
     figure, axes = fitted(max(2.4, 1.1 + 0.16 * count) if named else 4.9)
     rows, met = np.arange(count), result.floor_met[order]
     for label, chosen, colour, hatch in (
@@ -76,7 +77,8 @@ def rates_and_floors(result: Result) -> Figure:
             axes.stairs(
                 rate_kbps * chosen, edges, orientation="horizontal", fill=True, fc=colour, label=label
             )
-    axes.vlines(floor_kbps, rows - 0.5, rows + 0.5, style.BLACK, label="floor")
+    if (drawn := ~np.isnan(floor_kbps)).any():
+        axes.vlines(floor_kbps[drawn], rows[drawn] - 0.5, rows[drawn] + 0.5, style.BLACK, label="floor")
     if named:
         axes.set_yticks(rows, [short(name) for name in result.flow_ids], size=8)
     else:

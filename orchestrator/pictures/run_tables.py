@@ -13,6 +13,7 @@ from orchestrator.results.remarks import (
     discovery_in_words,
     met_below_the_floor,
     reasons_for_misses,
+    shown_floor_bps,
 )
 from orchestrator.results.summary import traffic_totals
 from orchestrator.version import __version__
@@ -52,7 +53,9 @@ def flow_table(result: Result) -> Html:
         "Last relay" if result.timeline else "Relay": [cell.relays[flow.relay] for flow in cell.flows],
         "To": [flow.rx or cell.enb for flow in cell.flows],
         "Rate (kbit/s)": [f"{rate_bps / 1e3:,.1f}" for rate_bps in result.rate_bps],
-        "Floor (kbit/s)": [f"{floor_bps / 1e3:,.1f}" for floor_bps in result.required_bps],
+        "Floor (kbit/s)": [
+            "-" if math.isnan(each) else f"{each / 1e3:,.1f}" for each in shown_floor_bps(result)
+        ],
         "Met": ["yes" if met else "NO" for met in result.floor_met],
     }
     if result.on_time_share is not None:

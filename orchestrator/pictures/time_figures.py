@@ -22,6 +22,7 @@ from orchestrator.pictures.run_figures import KIND_COLOURS, MOST_NAMED_FLOWS
 from orchestrator.pictures.style import short, styled
 from orchestrator.play.history import Span
 from orchestrator.play.result import Result, Timeline
+from orchestrator.results.remarks import shown_floor_bps
 
 _MOST_KEYED_RELAYS = 7
 _MOST_NAMED_RELAYS = 40
@@ -37,8 +38,9 @@ def rate_over_time(result: Result, timeline: Timeline, spans: Sequence[Span]) ->
     shown = [
         axes.stairs(rate_mbps.sum(axis=1), edges, fill=True, color=style.ORANGE, label="D2D flows"),
         axes.stairs(cellular_mbps, edges, fill=True, color=style.SKY, label="cellular flows"),
-        axes.axhline(result.required_bps.sum() / 1e6, color=style.BLACK, lw=1, label="sum of the floors"),
     ]
+    if not math.isnan(floors_mbps := shown_floor_bps(result).sum() / 1e6):
+        shown.append(axes.axhline(floors_mbps, color=style.BLACK, lw=1, label="sum of the floors"))
     axes.set(ylabel="Sum rate (Mbit/s)", ylim=(0, None))
     axes.legend(handles=shown, loc="center left", bbox_to_anchor=(1.01, 0.5))
     return figure

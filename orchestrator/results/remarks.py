@@ -53,14 +53,20 @@ def reasons_for_misses(result: Result) -> Iterator[str]:
         yield advice
 
 
+def shown_floor_bps(result: Result) -> Floats:
+    """(F,) NaN for voice and traces, whose packets come at a rate of their own and need only be on time."""
+    models = [result.scenario.traffic_of(is_d2d).model for is_d2d in result.cell.is_d2d]
+    has_own_rate = np.isin(models, ("voice", "trace")) & bool(result.timeline)
+    return np.where(has_own_rate, np.nan, result.required_bps)
+
+
 def met_below_the_floor(result: Result) -> Iterator[str]:
-    below = result.floor_met & ~floor_met(result.cell, result.rate_bps)
+    below = result.floor_met & ~floor_met(result.cell, result.rate_bps) & ~np.isnan(shown_floor_bps(result))
     if result.timeline and below.any():
         yield (
             f"The mean rate of {listed(np.array(result.flow_ids)[below].tolist())} was below the floor, "
-            f"which still counts as met: {ON_TIME_SHARE:.0%} of the bits whose deadline came were on time. "
-            "A flow may have had less to send, for its packets or because its UE was away, and what waits at "
-            "the end is not late."
+            f"which still counts as met: at least {ON_TIME_SHARE:.0%} of the bits were on time. Bits that "
+            "still wait at the end are not late, and a flow may have had less to send."
         )
 
 

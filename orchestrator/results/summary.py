@@ -13,7 +13,7 @@ from rich.table import Table
 
 from orchestrator.play.result import Result, bler_of
 from orchestrator.play.swarm.roster import listed
-from orchestrator.results.remarks import remarks
+from orchestrator.results.remarks import remarks, shown_floor_bps
 from protocol.traffic import RECOVERY, TrafficRow
 
 _MOST_FLOW_ROWS = 60
@@ -72,8 +72,9 @@ def _flow_table(result: Result, wide: bool) -> Table:
         table = _table((*names, "RBs"), (*("UE\ndBm", "relay\ndBm") * wide, *rates, "met"))
     else:
         table = _table(names, (*rates, "on\ntime", "met"))
+    floors = ["-" if math.isnan(each) else f"{each / 1e3:g}" for each in shown_floor_bps(result)]
     for index, flow in enumerate(result.cell.flows):
-        cells = [f"{result.rate_bps[index] / 1e3:.1f}", f"{flow.required_bps / 1e3:g}"]
+        cells = [f"{result.rate_bps[index] / 1e3:.1f}", floors[index]]
         if on_time is None:
             rbs = " ".join(map(str, np.flatnonzero(result.ue_power_w[index]))) or "-"
             powers_w = result.ue_power_w[index].sum(), result.relay_power_w[index].sum()

@@ -1,4 +1,5 @@
 import dataclasses
+import re
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from orchestrator.pictures.cell_map import tracks_m
 from orchestrator.pictures.notebook import shown
 from orchestrator.pictures.run_pictures import run_report
 from orchestrator.play.history import History
+from orchestrator.results.summary import print_summary
 from orchestrator.world.cell import Allocation
 from orchestrator.world.rounds import Event, Hold
 from tests.orchestrator.pictures.runs import ODD_NAMES, pictures, played, with_odd_names
@@ -138,3 +140,15 @@ def test_a_floor_that_is_met_below_its_rate_gets_its_reason():
     )
     assert (result.floor_met[0], result.rate_bps[0] < 2e6) == (True, True)
     assert "The mean rate of cue-0 was below the floor, which still counts as met" in run_report(result)
+
+
+@pytest.mark.parametrize(("section", "floors_drawn"), [("traffic", 0), ("traffic.d2d", 15)])
+def test_a_voice_flow_is_not_set_against_a_rate_that_it_never_asks_for(section, floors_drawn, capsys):
+    result = played({"time.duration_ms": 300, f"{section}.model": "voice", "demand.d2d_bps": 9e6})
+    figures = shown(result).figures()
+    assert figures["rate_over_time"].axes[0].get_ylim()[1] < 50
+    assert sum(len(lines.get_segments()) for lines in figures["rates"].axes[0].collections) == floors_drawn
+    assert result.floor_met[result.cell.is_d2d].any()
+    print_summary(result)
+    for text in (capsys.readouterr().out, run_report(result)):
+        assert not re.search(r" 9000 |>9,000.0<|The mean rate of [^.]*d2d", text)
