@@ -43,7 +43,7 @@ Settings = Annotated[
         "--set",
         metavar="SECTION.KEY=VALUE",
         show_default=False,
-        help="Change a setting, as in `layout.relays=2`. May be repeated. docs/input.md lists them.",
+        help="Change a setting, as in `layout.relays=2`. May be repeated. docs/settings.md lists them.",
     ),
 ]
 Preset = Annotated[

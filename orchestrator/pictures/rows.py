@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from orchestrator.errors import InputError
 from orchestrator.input.complaints import shown, suggestion
-from orchestrator.pictures.page import Html, fragment, image, table, tag
+from orchestrator.pictures.page import Html, folded, fragment, image, table, tag
 from orchestrator.studies.flows import DISTRIBUTIONS, cdf, flow_rows, missing_flows
 from orchestrator.studies.intervals import basis_of, differences, summarise
 from orchestrator.studies.latex import latex_table
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_SHOWN = 200
+_FIRST_SHOWN = (*USUAL_METRICS, "delay_p95_ms", "cap_outage_share")  # all would not fit a notebook's width
 
 
 class Rows(list[Row]):
@@ -111,15 +112,17 @@ class Rows(list[Row]):
         from orchestrator.pictures.style import rendered
 
         part = f" The first {_MOST_SHOWN} of {len(self):,} rows." if len(self) > _MOST_SHOWN else ""
+        metrics = metrics_in(self)
         return fragment(
             tag("p", f"{basis_of(self)}.{part}"),
-            self._table(),
+            self._table([name for name in _FIRST_SHOWN if name in metrics]),
+            folded("Every metric", self._table(metrics)),
             *(tag("p", note, class_="remark") for note in notes(self)),
             image(rendered(self._figure(list(USUAL_METRICS)), "svg"), "image/svg+xml", "Rates and floors"),
         )
 
-    def _table(self) -> Html:
-        keys, metrics = [*varied_keys(self), "scheme", "drops"], metrics_in(self)
+    def _table(self, metrics: Sequence[str]) -> Html:
+        keys = [*varied_keys(self), "scheme", "drops"]
         lines = (
             [*(as_typed(row[key]) for key in keys), *(estimate_text(row, name) for name in metrics)]
             for row in self[:_MOST_SHOWN]

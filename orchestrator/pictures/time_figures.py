@@ -6,6 +6,7 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap
@@ -35,7 +36,7 @@ def rate_over_time(result: Result, timeline: Timeline, spans: Sequence[Span]) ->
     figure, axes = time_figure(timeline, 2.0)
     rate_mbps, is_d2d = np.array([span.rate_bps for span in spans]) / 1e6, result.cell.is_d2d
     cellular_mbps, edges = rate_mbps[:, ~is_d2d].sum(axis=1), edges_ms(spans)
-    shown = [
+    shown: list[Artist] = [
         axes.stairs(rate_mbps.sum(axis=1), edges, fill=True, color=style.ORANGE, label="D2D flows"),
         axes.stairs(cellular_mbps, edges, fill=True, color=style.SKY, label="cellular flows"),
     ]

@@ -123,23 +123,47 @@ def test_an_earlier_report_does_not_stay_beside_a_new_result(tmp_path):
     assert not (tmp_path / "report.html").exists()
 
 
-@pytest.mark.browser
-@pytest.mark.parametrize("in_time", [False, True])
-def test_chromium_draws_it_narrow_and_wide(result, tmp_path, in_time):
+def title_in_chromium(page):
     chromium = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     if not chromium:
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("Chromium is not installed")
+    options = (
+        *("--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking"),
+        *("--allow-file-access-from-files", f"--user-data-dir={page.parent / 'profile'}", "--dump-dom"),
+    )
+    done = subprocess.run([chromium, *options, page.as_uri()], capture_output=True, text=True)
+    titles = re.findall("<title>(.*)</title>", done.stdout)
+    assert len(titles) == 1, done.stderr
+    return titles[0]
+
+
+@pytest.mark.browser
+@pytest.mark.parametrize("in_time", [False, True])
+def test_chromium_draws_it_narrow_and_wide(result, tmp_path, in_time):
     if in_time:
         events = [{"at_ms": 50, "node": "relay-1", "action": "stop"}]
         result = played({"time.duration_ms": 200, "events": events}, change_cell=with_odd_names)
     (tmp_path / "report.html").write_text(run_report(result), encoding="utf-8")
     (tmp_path / "probe.html").write_text(PROBE)
-    options = (
-        *("--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking"),
-        *("--allow-file-access-from-files", f"--user-data-dir={tmp_path / 'profile'}", "--dump-dom"),
-    )
-    page = subprocess.run(
-        [chromium, *options, (tmp_path / "probe.html").as_uri()], capture_output=True, text=True
-    )
     expected = [f"drawn 6 columns {columns} overflow 0 injected 0 fetched 0" for columns in (1, 2)]
-    assert re.findall("<title>(.*)</title>", page.stdout) == ["; ".join(expected)], page.stderr
+    assert title_in_chromium(tmp_path / "probe.html") == "; ".join(expected)
+
+
+@pytest.mark.browser
+def test_a_notebook_breaks_no_number_and_shows_the_cap_outage_without_scrolling(tmp_path):
+    rows = orchestrator.compare(
+        schemes=["pf", "split"], drops=2, workers=1, settings={"time.duration_ms": 50}
+    )
+    # Jupyter lets every cell of a table wrap.
+    (tmp_path / "notebook.html").write_text(
+        f"""<meta charset="utf-8"><style>#out td, #out th {{ white-space: normal }}</style>
+        <div id="out" style="width: 760px; font: 13px sans-serif">{rows._repr_html_()}</div><script>
+        document.querySelector("details").open = true;
+        const range = new Range(), lines = cell => (range.selectNodeContents(cell), range.getClientRects());
+        const broken = [...document.querySelectorAll("td")].filter(cell => lines(cell).length > 1);
+        const outage = [...document.querySelectorAll("th")].find(th => th.innerText.includes("outage"));
+        document.title = `broken ${{broken.length}} seen ${{outage.getBoundingClientRect().right < 770}}`;
+        </script>""",
+        encoding="utf-8",
+    )
+    assert title_in_chromium(tmp_path / "notebook.html") == "broken 0 seen true"
