@@ -29,6 +29,7 @@ _CLOCKS, _LONG_FROM = 32, 128
 _CLOCK_FOLLOWS = _CLOCKS - 1
 _TAGS = 2**16
 _SHORT_HEAD = struct.Struct("<BH")  # that byte, and the tag
+_SHORT_START = struct.Struct("<BHB")  # with the first byte of the sender's number
 
 
 class UnreadableError(ValueError):
@@ -186,16 +187,16 @@ class Codec:
 
     def _short_envelope(self, data: bytes, proven_sender: str | None) -> Envelope | None:
         try:
-            first, number = data[0], data[3]
+            first, tag, number = _SHORT_START.unpack_from(data)
             number, end = (number, 4) if number < 128 else _read_varint(data, 3)
             if (clock_ms := first % _CLOCKS) == _CLOCK_FOLLOWS:
                 clock_us, end = _read_varint(data, end)
             else:
                 clock_us = 1000 * clock_ms
             message = self._briefs[first // _CLOCKS](data[end:])
-        except IndexError:
+        except (IndexError, struct.error):
             return self._drop("malformed")
-        ahead = (data[1] + 256 * data[2] - self.run - self.round) % _TAGS
+        ahead = (tag - self.run - self.round) % _TAGS
         if ahead > 1:  # a peer may be one round ahead
             return self._drop("stale")
         sender: Any = self._names and self._names.get(number)

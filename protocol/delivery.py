@@ -84,7 +84,8 @@ class Endpoint:
         self.round = self.codec.round = round_number
         self.iteration = 0  # labels what is sent
         self.clock_us = 0
-        self.has_lost = self._closed = self._timed_out = False
+        self.has_given_up = False  # on some peer, for whatever reason
+        self._closed = self._timed_out = False
         self._is_counted = is_counted
         if self.peers.keys() == names:
             for peer in self.peers.values():
@@ -159,10 +160,9 @@ class Endpoint:
 
     def accept(self, peer: Peer, envelope: Envelope) -> None:
         """File what a peer has sent in this round."""
-        seq, message = envelope.seq, envelope.message
-        peer.unanswered, unacknowledged = 0, peer.unacknowledged
-        while unacknowledged and unacknowledged[0][0] <= envelope.ack:
-            del unacknowledged[0]
+        seq, message, peer.unanswered = envelope.seq, envelope.message, 0
+        while envelope.ack and peer.unacknowledged and peer.unacknowledged[0][0] <= envelope.ack:
+            del peer.unacknowledged[0]
         if type(message) is Probe:
             self._answer_probe(peer)
         elif type(message) is Status:
@@ -191,9 +191,8 @@ class Endpoint:
             self._send_status(peer)
 
     def _give_up(self, peer: Peer, presence: Presence) -> None:
-        peer.presence = presence
+        peer.presence, self.has_given_up = presence, True
         self._timed_out |= presence in SILENT
-        self.has_lost |= presence is Presence.LOST
 
     def _send_status(self, peer: Peer) -> None:
         if peer.presence in PARTED:

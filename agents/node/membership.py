@@ -79,7 +79,7 @@ class Members:
 
     def given_up(self) -> list[str]:
         """Those that answered no probe, or no request."""
-        if not self._endpoint.has_lost:
+        if not self._endpoint.has_given_up:
             return []
         ends = (*self._endpoint.peers.values(), *self._asked.values())
         return [peer.name for peer in ends if peer.presence is Presence.LOST]
@@ -162,10 +162,7 @@ class UeMembers(Members):
 
     def may_move(self) -> bool:
         """Whether `choose_relay` has anything to do in this round."""
-        for peer in self._endpoint.peers.values():
-            if peer.presence is not PRESENT:
-                return True
-        return self.relay == NO_RELAY or self._choice.hands_over
+        return self._endpoint.has_given_up or self.relay == NO_RELAY or self._choice.hands_over
 
     def choose_relay(self, measurement: UeMeasurement) -> Program[int]:
         """For the next round, once it is served in this one. Returns the model time at which it is ready."""
@@ -244,6 +241,10 @@ class RelayMembers(Members):
         self._endpoint.send_recovery(self._endpoint.new_peer(name), Probe())
 
     def _next_names(self) -> set[str]:
+        if not (
+            self._endpoint.has_given_up or self._asked or self._granted or self.strangers or self._to_ask
+        ):
+            return self.names
         names = {name for name, peer in self._endpoint.peers.items() if peer.presence not in PARTED}
         names, self._accepted = names | self._accepted, set()
         for name, request in self._granted.items():

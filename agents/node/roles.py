@@ -7,7 +7,7 @@ from agents.node.membership import NO_RELAY, RelayMembers, UeMembers
 from agents.node.node import Node
 from agents.radio import Floats
 from agents.radio.grants import IDLE, Grants, within_limits
-from agents.round.agent import Program, Relay, Ue
+from agents.round.agent import Program, Relay, RelayPeers, Ue
 from agents.round.configuration import (
     Configuration,
     FinderConfiguration,
@@ -98,6 +98,7 @@ class RelayNode(Node):
     """It runs its algorithm, and grants what the limits allow."""
 
     members: RelayMembers
+    configuration: RelayConfiguration
 
     def __init__(self, name: str, configuration: RelayConfiguration, needs_x2: bool = False) -> None:
         relays, ues = configuration.relays, configuration.ues
@@ -106,13 +107,14 @@ class RelayNode(Node):
         links = dict.fromkeys(ues, "downlink") | dict.fromkeys(others, "x2")
         super().__init__(name, configuration, numbers, links)
         self.members = RelayMembers(self.endpoint, others, needs_x2 or self.algorithm.uses_x2)
-        self._ue_numbers = {ue: number for number, ue in enumerate(ues)}
+        self._numbered, self._peers = self.endpoint.peers, RelayPeers([], {}, {})
 
     def _take_part(self, measurement: RelayMeasurement) -> Program[RelayReport]:
         endpoint = self.endpoint
         self.members.seek_partners()
-        ues = sorted((self._ue_numbers[name], name) for name in endpoint.peers if name in self._ue_numbers)
-        relay = Relay(self._state, measurement, endpoint, dict(ues))
+        if endpoint.peers is not self._numbered:
+            self._numbered, self._peers = endpoint.peers, RelayPeers.among(endpoint.peers, self.configuration)
+        relay = Relay(self._state, measurement, endpoint, self._peers)
         grants = yield from self._allocate(relay)
         endpoint.close()
         yield from self.members.await_partners()
@@ -126,7 +128,7 @@ class RelayNode(Node):
             holders=[IDLE if ue == IDLE else numbers[ue] for ue in grants.holder.tolist()],
             ue_power_w=grants.ue_power_w,
             relay_power_w=grants.relay_power_w,
-            direct_rbs=[] if grants.direct is None else np.flatnonzero(grants.direct).tolist(),
+            direct_rbs=[] if grants.direct is None else grants.direct.nonzero()[0].tolist(),
             expected_sinr=_on_the_wire(grants.expected_sinr),
             unadmitted=[numbers[ue] for ue in grants.unadmitted],
             believed_rate_bps=relay.believed_trace_bps(),
@@ -138,8 +140,8 @@ class RelayNode(Node):
             return Grants(np.full(len(nothing), IDLE), nothing, nothing)
         relay.flows = yield from self.algorithm.learn(relay)
         wanted = yield from self.algorithm.relay(relay)
-        live_ues, alive = relay.live_ues, np.zeros(len(relay.ue_numbers), dtype=np.bool_)
-        alive[live_ues] = True
+        live_ues = relay.live_ues
+        alive = np.array([peer.presence is PRESENT for peer in self._peers.ues.values()], dtype=np.bool_)
         grants = within_limits(wanted, relay.radio, relay.flows, relay.cap_w, alive)
         for ue in live_ues:
             relay.tell(ue, self.algorithm.grant(relay, grants, ue))

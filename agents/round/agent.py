@@ -7,13 +7,13 @@ F flows in the cell, U at one relay, L relays, N RBs; gains are linear.
 from collections.abc import Callable, Container, Generator, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
 from agents.radio import Floats
 from agents.radio.flows import Flows
-from agents.round.configuration import Configuration, UeConfiguration
+from agents.round.configuration import Configuration, RelayConfiguration, UeConfiguration
 from protocol.control import Measurement, RelayMeasurement, UeMeasurement
 from protocol.delivery import PRESENT, Endpoint, Peer, Presence
 from protocol.messages import Silence
@@ -42,10 +42,10 @@ class NodeState:
 
 class Agent:
     def __init__(self, state: NodeState, measurement: Measurement, endpoint: Endpoint) -> None:
-        self.name = state.name
-        self.radio = state.configuration.radio
-        self.timing = state.configuration.timing
-        self.relay_count = len(state.configuration.relays)
+        self.name, configuration = state.name, state.configuration
+        self.radio = configuration.radio
+        self.timing = configuration.timing
+        self.relay_count = len(configuration.relays)
         self.options = state.options
         self.memory = state.memory
         self.round = measurement.round
@@ -66,20 +66,35 @@ class Ue(Agent):
         self, state: NodeState, measurement: UeMeasurement, endpoint: Endpoint, relay_index: int
     ) -> None:
         super().__init__(state, measurement, endpoint)
-        assert isinstance(state.configuration, UeConfiguration)
-        self.number = state.configuration.number
-        self.required_bps = state.configuration.required_bps
+        configuration = state.configuration
+        assert isinstance(configuration, UeConfiguration)
+        self.number = configuration.number
+        self.required_bps = configuration.required_bps
         self.relay_index = relay_index
         self.backlog_bits = measurement.backlog_bits
         self.oldest_age_ms = measurement.oldest_age_ms  # of what is waiting
-        self.deadline_ms = state.configuration.deadline_ms
-        self.full_buffer = state.configuration.full_buffer
-        self.has_packets = state.configuration.has_packets
+        self.deadline_ms = configuration.deadline_ms
+        self.full_buffer = configuration.full_buffer
+        self.has_packets = configuration.has_packets
         self.uplink_gain = measurement.uplink_gain.reshape(self.relay_count, -1)  # (L, N)
         self.downlink_gain = measurement.downlink_gain.reshape(self.relay_count, -1)  # (L, 0) if cellular
         # These two are empty, unless it is a pair and its algorithm measures direct links.
         self.direct_gain = measurement.direct_gain.reshape(-1, self.radio.resource_blocks)  # (F, N)
         self.victim_gain = measurement.victim_gain  # (N,)
+
+
+class RelayPeers(NamedTuple):
+    """A relay's peers, by the numbers that its algorithm knows them by."""
+
+    ue_numbers: list[int]  # (U,) in the cell
+    ues: dict[int, Peer]
+    relays: dict[int, Peer]
+
+    @classmethod
+    def among(cls, peers: Mapping[str, Peer], configuration: RelayConfiguration) -> "RelayPeers":
+        ues = {number: peers[name] for number, name in enumerate(configuration.ues) if name in peers}
+        relays = {index: peers[name] for index, name in enumerate(configuration.relays) if name in peers}
+        return cls(list(ues), dict(enumerate(ues.values())), relays)
 
 
 class Relay(Agent):
@@ -92,13 +107,11 @@ class Relay(Agent):
     flows: Flows  # set before the algorithm's program starts
 
     def __init__(
-        self, state: NodeState, measurement: RelayMeasurement, endpoint: Endpoint, ues: Mapping[int, str]
+        self, state: NodeState, measurement: RelayMeasurement, endpoint: Endpoint, peers: RelayPeers
     ) -> None:
-        """`ues` are its UEs' ids, by their number in the cell."""
         super().__init__(state, measurement, endpoint)
-        relays, peers = state.configuration.relays, endpoint.peers
-        self.index = relays.index(self.name)
-        self.ue_numbers = list(ues)
+        self.index = state.configuration.relays.index(self.name)
+        self.ue_numbers, self._ues, self._relays = peers.ue_numbers.copy(), peers.ues, peers.relays
         self.enb_gain = measurement.enb_gain  # (N,)
         self.victim_gain = measurement.victim_gain  # (N,), eq. 10
         acked_bps = measurement.delivered_bps
@@ -107,8 +120,6 @@ class Relay(Agent):
         # Eq. 8e, and eq. 20's even share of the budget: the most to send on each RB, (N,).
         self.cap_w = self.radio.capped_power_w(self.victim_gain)
         self.power_limit_w = np.minimum(self.cap_w, self.radio.relay_power_w / self.radio.resource_blocks)
-        self._ues = {index: peers[ue] for index, ue in enumerate(ues.values())}
-        self._relays = {index: peers[other] for index, other in enumerate(relays) if other in peers}
         self._believed_bps: dict[int, float] = {}  # by iteration
 
     @property

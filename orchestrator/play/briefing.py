@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -97,7 +98,7 @@ def _with_rules(given: Configuration, rules: DiscoveryRules) -> Configuration:
 
 def measurements(view: View, with_direct: bool = False, with_acks: bool = False) -> dict[str, Measurement]:
     cell, now = view.cell, (view.round, view.start_ms)
-    cellular = np.flatnonzero(~cell.is_d2d)
+    cellular = (~cell.is_d2d).nonzero()[0]
     # Every cellular flow shares these. Without one, nothing is received at the eNB.
     enb_gain = cell.downlink_gain[cellular[0]] if cellular.size else np.zeros(cell.uplink_gain.shape[1:])
     victim_gain = cell.victim_gain()
@@ -110,17 +111,31 @@ def measurements(view: View, with_direct: bool = False, with_acks: bool = False)
         )
         for index, name in enumerate(cell.relays)
     }
-    mean_enb_gain, direct_links = enb_gain.mean(axis=1), _direct_links(view, with_direct)
-    backlogs = zip(view.backlog_bits.tolist(), view.waited_ms.tolist(), strict=True)
-    for index, (flow, backlog) in enumerate(zip(cell.flows, backlogs, strict=True)):
+    mean_enb_gain = np.add.reduce(enb_gain, axis=1) / enb_gain.shape[1]
+    direct_links = _direct_links(view) if with_direct else repeat((_NOTHING, _NOTHING))
+    uplinks, downlinks = (gain.reshape(len(gain), -1) for gain in (cell.uplink_gain, cell.downlink_gain))
+    own = zip(cell.flows, view.backlog_bits.tolist(), view.waited_ms.tolist(), uplinks, strict=True)
+    for index, (flow, backlog_bits, waited_ms, uplink) in enumerate(own):
         if flow.rx is None:
-            second_hop = _NOTHING, mean_enb_gain.copy(), _NOTHING, _NOTHING
+            downlink, broadcast, direct, victim = _NOTHING, mean_enb_gain.copy(), _NOTHING, _NOTHING
         else:
-            second_hop = cell.downlink_gain[index].flatten(), _NOTHING, *next(direct_links)
-        told[flow.id] = UeMeasurement(*now, *backlog, cell.uplink_gain[index].flatten(), *second_hop)
+            downlink, broadcast, (direct, victim) = downlinks[index].copy(), _NOTHING, next(direct_links)
+        told[flow.id] = UeMeasurement(
+            view.round,
+            view.start_ms,
+            backlog_bits,
+            waited_ms,
+            uplink.copy(),
+            downlink,
+            broadcast,
+            direct,
+            victim,
+        )
     if view.discovery:
         _add_discovery(told, view, view.discovery)
-    return told | dict.fromkeys(view.stopped, Halt(*now))
+    for name in view.stopped:
+        told[name] = Halt(*now)
+    return told
 
 
 def _add_discovery(told: dict[str, Measurement], view: View, sensed: Sensed) -> None:
@@ -140,12 +155,9 @@ def _add_discovery(told: dict[str, Measurement], view: View, sensed: Sensed) -> 
         told[flow.id] = SeekerMeasurement(**own, beacons=beacons)
 
 
-def _direct_links(view: View, with_direct: bool) -> Iterator[tuple[Floats, Floats]]:
+def _direct_links(view: View) -> Iterator[tuple[Floats, Floats]]:
     """For each pair: every UE's gain to its receiver, and its own to the others' receivers."""
     cell, pairs = view.cell, np.flatnonzero(view.cell.is_d2d)
-    if not with_direct:
-        yield from [(_NOTHING, _NOTHING)] * len(pairs)
-        return
     direct_gain = cell.direct_gain()
     victim_gain = cell.direct_victim_gain(direct_gain)
     for pair, flow in enumerate(pairs):

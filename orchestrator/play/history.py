@@ -13,7 +13,7 @@ from orchestrator.world.rounds import Hold
 _MOST_SPANS = 400
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Span:
     """One round's hold, or several in a row."""
 
@@ -31,6 +31,7 @@ class History:
         self.first_cell, self._step_ms = first_cell, step_ms  # its series has the UEs' tracks
         self.spans: list[Span] = []
         self._rounds_per_span = 1
+        self._no_holder = np.full((len(first_cell.relays), first_cell.radio.resource_blocks), IDLE)
         self._grants, self._direct_grants = np.zeros((2, len(first_cell.flows)))
 
     @property
@@ -41,17 +42,23 @@ class History:
 
     def add(self, hold: Hold) -> None:
         """A stop that voids some of its grants begins a new span."""
-        cell, granted, valid_steps = hold.cell, hold.granted, np.minimum(hold.valid_steps, hold.steps)
-        held = (granted.ue_power_w > 0) & (valid_steps > 0)[:, None]
-        self._grants += held.sum(axis=1)
-        if granted.direct is not None:
-            self._direct_grants += (held & granted.direct).sum(axis=1)
-        for begin, end in pairwise(sorted({0, hold.steps, *valid_steps.tolist()})):
-            valid, holder = valid_steps > begin, np.full((len(cell.relays), cell.radio.resource_blocks), IDLE)
-            flows, rbs = (held & valid[:, None]).nonzero()
-            holder[cell.relay_of[flows], rbs] = flows
-            begin_ms, end_ms = ((hold.first_step + step) * self._step_ms for step in (begin, end))
-            rate_bps = valid * hold.summed_bps / np.maximum(valid_steps, 1)
+        granted, valid_steps = hold.granted, np.minimum(hold.valid_steps, hold.steps)
+        flows, rbs = (granted.ue_power_w > 0).nonzero()
+        rate_bps, stops = hold.summed_bps / np.maximum(valid_steps, 1), set(valid_steps.tolist())
+        for begin, end in pairwise(sorted({0, hold.steps, *stops})):
+            if begin in stops:
+                valid = valid_steps > begin
+                flows, rbs, rate_bps = flows[valid[flows]], rbs[valid[flows]], valid * rate_bps
+            if begin == 0:
+                self._grants += np.bincount(flows, minlength=len(rate_bps))
+                if granted.direct is not None:
+                    self._direct_grants += np.bincount(flows, granted.direct[flows, rbs], len(rate_bps))
+            holder = self._no_holder.copy()
+            holder[hold.cell.relay_of[flows], rbs] = flows
+            begin_ms, end_ms = (
+                (hold.first_step + begin) * self._step_ms,
+                (hold.first_step + end) * self._step_ms,
+            )
             self._append(Span(begin_ms, end_ms, rate_bps, hold.waited_ms, holder, hold.control_share))
 
     def _append(self, span: Span) -> None:
