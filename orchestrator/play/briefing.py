@@ -106,31 +106,22 @@ def measurements(view: View, with_direct: bool = False, with_acks: bool = False)
         name: RelayMeasurement(
             *now,
             enb_gain[index].copy(),
-            victim_gain[index],
+            victim_gain[index].copy(),
             view.delivered_bps * (cell.relay_of == index) if with_acks else _NOTHING,
         )
         for index, name in enumerate(cell.relays)
     }
-    mean_enb_gain = np.add.reduce(enb_gain, axis=1) / enb_gain.shape[1]
+    mean_enb_gain = np.add.reduce(enb_gain, axis=1) / cell.radio.resource_blocks
     direct_links = _direct_links(view) if with_direct else repeat((_NOTHING, _NOTHING))
     uplinks, downlinks = (gain.reshape(len(gain), -1) for gain in (cell.uplink_gain, cell.downlink_gain))
-    own = zip(cell.flows, view.backlog_bits.tolist(), view.waited_ms.tolist(), uplinks, strict=True)
-    for index, (flow, backlog_bits, waited_ms, uplink) in enumerate(own):
+    backlog_bits, waited_ms = view.backlog_bits.tolist(), view.waited_ms.tolist()
+    for index, flow in enumerate(cell.flows):
         if flow.rx is None:
-            downlink, broadcast, direct, victim = _NOTHING, mean_enb_gain.copy(), _NOTHING, _NOTHING
+            second_hop = _NOTHING, mean_enb_gain.copy(), _NOTHING, _NOTHING
         else:
-            downlink, broadcast, (direct, victim) = downlinks[index].copy(), _NOTHING, next(direct_links)
-        told[flow.id] = UeMeasurement(
-            view.round,
-            view.start_ms,
-            backlog_bits,
-            waited_ms,
-            uplink.copy(),
-            downlink,
-            broadcast,
-            direct,
-            victim,
-        )
+            second_hop = downlinks[index].copy(), _NOTHING, *next(direct_links)
+        first_hop = uplinks[index].copy()
+        told[flow.id] = UeMeasurement(*now, backlog_bits[index], waited_ms[index], first_hop, *second_hop)
     if view.discovery:
         _add_discovery(told, view, view.discovery)
     for name in view.stopped:

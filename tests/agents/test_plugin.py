@@ -7,6 +7,7 @@ import tomllib
 
 import pytest
 
+from agents.algorithms.catalog import algorithm_names
 from tests.helpers import ROOT, cli, grants_of
 
 EXAMPLE = ROOT / "examples" / "draft-plugin"
@@ -38,6 +39,14 @@ def test_it_runs_as_a_real_swarm_with_its_own_settings_and_counted_messages(inst
     powers_w = [grant["ue_power_w"] for grants in grants_of(swarm).values() for grant in grants]
     assert powers_w == pytest.approx([10 ** (23 / 10 - 3) * 1e-4] * 13)
     assert "1,rb,uplink,pick,3," in (tmp_path / "out" / "messages.csv").read_text()
+
+
+def test_one_that_is_installed_while_a_program_runs_is_found(tmp_path, monkeypatch, request):
+    os.utime(tmp_path, (0, 0))  # or installing may fall in the same tick of the clock
+    monkeypatch.syspath_prepend(tmp_path)
+    assert "draft" not in algorithm_names()
+    request.getfixturevalue("installed")
+    assert "draft" in algorithm_names()
 
 
 def test_its_settings_are_checked(installed):
