@@ -1,35 +1,33 @@
-"""Steps 2 and 5: who speaks on the air and when, at the UE and at its relay. U flows, L relays, N RBs.
+"""Steps 2 and 5 at the relay: what it hears on the air and says. U flows, L relays, K links, N RBs.
 
-A UE reports when its relay has asked it to, when its data has waited long, and at a roll call. A relay serves
-only those who have reported in this round, so it never plans on old CSI, and it tells a UE only what is news.
-`brief_algorithm` gives all this to any relay's program.
+A relay serves only those who have reported in this round, so it never plans on old CSI, and it tells a UE
+only what is news. `brief_algorithm` gives this, and the UEs' `Reporter`, to any relay's program.
 """
 
 import math
-from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from agents.algorithms.online import tuning
-from agents.algorithms.online.forecast import forecast, guard
+from agents.algorithms.online.forecast import History, forecast, guard
 from agents.algorithms.online.formats import (
+    SINRS,
     BriefGrant,
     BriefReport,
+    CodedLinks,
     Format,
     Grant,
     Report,
     Speak,
     sinr_code,
-    sinr_of,
 )
+from agents.algorithms.online.reporter import Reporter, first_speak, is_roll_call
 from agents.plugin import IDLE, Algorithm, Flows, Grants, Message, Program, Relay, Ue
 from agents.radio import LEAST_GAIN, Floats, Radio
 from protocol.messages import SILENCE
-
-_NOTHING_TO_SEND = BriefReport(b"")
 
 
 def brief_algorithm(
@@ -40,15 +38,21 @@ def brief_algorithm(
 ) -> Algorithm:
     """An algorithm with these reports and grants. Its program finds the reports in `air_of(relay)`."""
 
+    def report(ue: Ue) -> Message:
+        if (reporter := ue.memory.get("reporter")) is None:
+            times_s, share = latency_and_hold_s(ue, uses_x2), goodput_share(ue.radio)
+            reporter = ue.memory["reporter"] = Reporter(ue, _format(ue), _local(ue.options), *times_s, share)
+        return reporter.report(ue)
+
     return Algorithm(
         relay=relay,
         ue=lambda ue: lambda message: (),  # it hears nothing but its grant
         messages=(BriefReport, BriefGrant, *messages),
         options=options,
-        report=lambda ue: _reporter_of(ue).report(ue, uses_x2),
+        report=report,
         learn=lambda agent: air_of(agent).listen(agent),
         grant=lambda agent, grants, ue: air_of(agent).grant(agent, grants, ue),
-        read_grant=lambda ue, message: _reporter_of(ue).read_grant(ue, message),
+        read_grant=lambda ue, message: ue.memory["reporter"].read_grant(ue, message),
         uses_x2=uses_x2,
         measures_direct=lambda given: _local(given).direct,
     )
@@ -66,15 +70,13 @@ def goodput_share(radio: Radio) -> float:
     return tuning.GOODPUT_SHARE if radio.link else 1.0
 
 
-def _block_sinr(sinr: list[float], radio: Radio) -> float:
+def _block_sinr(sinr: list[float], rbs: list[int], radio: Radio) -> float:
     """One figure for these RBs. With one MCS for all, the weak ones count most, as they do in EESM."""
-    if radio.link:
-        return len(sinr) / sum(1 / each for each in sinr)
-    return math.exp(sum(map(math.log, sinr)) / len(sinr))
-
-
-def _is_roll_call(round_number: int, ue_number: int) -> bool:
-    return (round_number - ue_number) % tuning.ROLL_CALL_ROUNDS == 0
+    total = 0.0
+    for rb in rbs:
+        each = sinr[rb] if sinr[rb] > LEAST_GAIN else LEAST_GAIN
+        total += 1 / each if radio.link else math.log(each)
+    return len(rbs) / total if radio.link else math.exp(total / len(rbs))
 
 
 def _local(options: Any) -> tuning.LocalOptions:
@@ -85,79 +87,6 @@ def _local(options: Any) -> tuning.LocalOptions:
 def _format(agent: Ue | Relay) -> Format:
     timing, direct = agent.timing, _local(agent.options).direct
     return Format(agent.relay_count, agent.radio.resource_blocks, direct, timing.in_time, timing.csi_bits)
-
-
-def _first_speak(options: tuning.LocalOptions) -> Speak:
-    return Speak.WHEN_URGENT if options.thrift else Speak.ALWAYS
-
-
-class Reporter:
-    """The UE's side."""
-
-    def __init__(self, ue: Ue) -> None:
-        self._format, self._options = _format(ue), _local(ue.options)
-        self._history: deque[Floats] = deque(maxlen=tuning.HISTORY_ROUNDS)
-        self._known: tuple[int, int] | None = None  # the relay that knows it, and in which round
-        self._grant, self._granted_bps = Grant(), 0.0
-        self._power_w = self._no_power_w = np.zeros(ue.radio.resource_blocks)
-        self._speaking_wait = tuning.SPEAKING_WAIT if ue.radio.link else tuning.SHANNON_SPEAKING_WAIT
-        self._neighbours_round = 0  # when they are next due
-
-    def report(self, ue: Ue, uses_x2: bool) -> Message:
-        links = [ue.uplink_gain, ue.downlink_gain] if ue.downlink_gain.size else [ue.uplink_gain]
-        if ue.direct_gain.size:
-            links += [ue.direct_gain[ue.number, None], ue.victim_gain[None]]
-        self._history.append(np.concatenate(links))
-        if is_first := self._known != (ue.relay_index, ue.round):
-            self._grant, self._granted_bps = Grant(_first_speak(self._options)), 0.0
-        latency_s, hold_s = latency_and_hold_s(ue, uses_x2)
-        wait, owed_bits = self._need(ue, latency_s, hold_s)
-        full_buffer = ue.full_buffer or not ue.timing.in_time
-        if not is_first:
-            is_due, speak = _is_roll_call(ue.round, ue.number), self._grant.speak
-            if not (full_buffer or owed_bits):
-                return _NOTHING_TO_SEND if is_due else SILENCE
-            # With no filler to send, a UE speaks for any packet. Else it waits as long as it can.
-            is_urgent = not full_buffer or wait + 1000 * hold_s / ue.deadline_ms >= self._speaking_wait
-            if not (is_due or speak is Speak.ALWAYS or (speak is Speak.WHEN_URGENT and is_urgent)):
-                return SILENCE
-
-        amplitude, spread = forecast(self._history, self._options.forecast)
-        neighbour_gain = []
-        if ue.direct_gain.size and (is_first or ue.round >= self._neighbours_round):
-            neighbour_gain = ue.direct_gain.mean(axis=1).tolist()
-            self._neighbours_round = ue.round + tuning.ROLL_CALL_ROUNDS
-        flow = len(links) > 1, full_buffer, ue.required_bps if is_first else None
-        return self._format.write_report(
-            Report(*flow, wait, owed_bits, spread, amplitude.tolist(), neighbour_gain)
-        )
-
-    def read_grant(self, ue: Ue, message: Message) -> Floats:
-        self._known = ue.relay_index, ue.round + 1
-        if isinstance(message, BriefGrant):
-            self._grant = grant = self._format.read_grant(message)
-            self._power_w = np.zeros(ue.radio.resource_blocks)
-            self._power_w[grant.rbs] = [ue.radio.ue_power_w * share for share in grant.power_share]
-            sinr = [grant.sinr[direct] for direct in grant.direct for _ in range(1 + direct)]
-            self._granted_bps = goodput_share(ue.radio) * sum(ue.radio.rate_bps(np.array(sinr)).tolist())
-        elif not self._grant.lasting:
-            self._power_w, self._granted_bps = self._no_power_w, 0.0
-        return self._power_w
-
-    def _need(self, ue: Ue, latency_s: float, hold_s: float) -> tuple[float, float]:
-        """Its wait and its backlog at the end of the coming hold, if only the grant that it has serves it."""
-        if not ue.timing.in_time:
-            return 1.0, ue.required_bps
-        deadline_s, backlog_bits = ue.deadline_ms / 1000, ue.backlog_bits
-        arriving_bps = 0.0 if ue.has_packets else ue.required_bps
-        left_bits = backlog_bits - self._granted_bps * latency_s
-        age_s = latency_s + ue.oldest_age_ms / 1000 * left_bits / backlog_bits if backlog_bits else 0.0
-        left_bits = max(0.0, left_bits + arriving_bps * latency_s)
-        wait = (min(max(age_s, 0.0), deadline_s) + hold_s) / deadline_s
-        # Against others' filler a burst takes many rounds, so it cannot wait until it is old.
-        if ue.has_packets and ue.full_buffer and ue.required_bps:
-            wait = max(wait, min(left_bits / (ue.required_bps * deadline_s), tuning.SPEAKING_WAIT))
-        return wait, left_bits + arriving_bps * hold_s
 
 
 @dataclass(slots=True)
@@ -173,7 +102,7 @@ class _Standing:
 
 
 class Air:
-    """The relay's side. What it has is of this round, and is 0 for a UE that is silent.
+    """What a relay has heard. That is of this round, and is 0 for a UE that is silent.
 
     `relay.flows` has the gains to plan on. Its caps and `relay.cap_w` allow for the forecast's error.
     """
@@ -181,15 +110,20 @@ class Air:
     def __init__(self, relay: Relay) -> None:
         self.reports: dict[int, Report] = {}  # by UE, of those that have spoken and have something to send
         self.speak: list[Speak] = []  # (U,) when each is to report from now on. A program may change it.
-        self.neighbour_gain: dict[int, list[float]] = {}  # by a pair's number: from each UE to its receiver
+        self.neighbour_gain: dict[int, Sequence[float]] = {}  # by a pair's number: each UE to its receiver
         self.direct_gain = np.zeros(0)  # (U, N)
         self._format, self._options = _format(relay), _local(relay.options)
         self._standing: dict[int, _Standing] = {}  # by the flow's number, in the order of the relay's UEs
-        self._victim_history: deque[Floats] = deque(maxlen=tuning.HISTORY_ROUNDS)
-        self._sinr: dict[tuple[int, bool], float] = {}  # by UE, and whether the block is direct
-        count, own = relay.relay_count, relay.index
-        self._own_links = [own, count + own, 2 * count][: 2 + self._options.direct]
-        self._other_relays = [other for other in range(count) if other != own]
+        self._victim_history = History(1, relay.radio.resource_blocks)
+        self._sinr_codes: dict[tuple[int, bool], int] = {}  # by UE, and whether the block is direct
+        self._granted: dict[int, Grant] | None = None  # by UE, once the round's first grant is written
+        count, own, direct = relay.relay_count, relay.index, self._options.direct
+        self._other_relays = np.delete(np.arange(count), own)
+        # (K, 1, 1): 1 for the links that carry a flow of this relay, and 0 for those on which it interferes.
+        self._is_signal = np.zeros((2 * count + 2 * direct, 1, 1))
+        self._is_signal[[own, count + own, 2 * count][: 2 + direct]] = 1.0
+        self._signal_margin = tuning.SIGNAL_MARGIN**2 * self._is_signal
+        self._interference_margin = tuning.INTERFERENCE_MARGIN * (1 - self._is_signal)
 
     @property
     def backlog_bits(self) -> Floats:
@@ -198,18 +132,19 @@ class Air:
         return np.array([reports[ue].owed_bits if ue in reports else 0.0 for ue in range(len(self.speak))])
 
     def listen(self, relay: Relay) -> Program[Flows]:
-        numbers, speak = relay.ue_numbers, _first_speak(self._options)
-        self._standing = {number: self._standing.get(number) or _Standing(speak) for number in numbers}
+        numbers, speak, always = relay.ue_numbers, first_speak(self._options), Speak.ALWAYS
+        if numbers != list(self._standing):
+            self._standing = {number: self._standing.get(number) or _Standing(speak) for number in numbers}
         due = {
             ue
             for ue, (number, known) in enumerate(self._standing.items())
-            if _is_roll_call(relay.round, number) or (known.speak is Speak.ALWAYS and known.full_buffer)
+            if (known.speak is always and known.full_buffer) or is_roll_call(relay.round, number)
         }
-        self.reports, self._sinr = {}, {}
+        self.reports, self._sinr_codes, self._granted, links = {}, {}, None, {}
         for ue, message in (yield from relay.listen(BriefReport, due)).items():
             if not message.bits:
                 continue
-            report = self._format.read_report(message)
+            report, its_links = self._format.read_report(message)
             if report.floor_bps is not None:
                 self._standing[numbers[ue]] = _Standing(
                     speak, report.floor_bps, report.is_pair, report.full_buffer
@@ -217,36 +152,35 @@ class Air:
             if report.neighbour_gain:
                 self.neighbour_gain[numbers[ue]] = report.neighbour_gain
             if report.full_buffer or report.owed_bits:
-                self.reports[ue] = report
+                self.reports[ue], links[ue] = report, its_links
         self.speak = [known.speak for known in self._standing.values()]
         self._guard_own_cap(relay)
-        return self._flows(relay)
+        return self._flows(relay, links)
 
     def expect(self, relay: Relay, grants: Grants, sinr: Floats) -> Grants:
         """The grants with the SINR to expect, (N,). A grant has room for one figure for each block."""
+        holder, direct, sinrs = grants.holder.tolist(), _direct(grants), sinr.tolist()
         blocks: dict[tuple[int, bool], list[int]] = {}
-        direct = [False] * len(sinr) if grants.direct is None else grants.direct.tolist()
-        for rb, block in enumerate(zip(grants.holder.tolist(), direct, strict=True)):
-            blocks.setdefault(block, []).append(rb)
-        told, sinrs = np.zeros(len(sinr)), np.maximum(sinr, LEAST_GAIN).tolist()
+        for rb, ue in enumerate(holder):
+            if ue != IDLE:
+                blocks.setdefault((ue, direct[rb]), []).append(rb)
+        told = np.zeros(len(holder))
         for block, rbs in blocks.items():
-            if block[0] != IDLE:
-                block_sinr = _block_sinr([sinrs[rb] for rb in rbs], relay.radio)
-                told[rbs] = self._sinr[block] = sinr_of(sinr_code(block_sinr))
-        return replace(grants, expected_sinr=told)
+            code = self._sinr_codes[block] = sinr_code(_block_sinr(sinrs, rbs, relay.radio))
+            for rb in rbs:
+                told[rb] = SINRS[code]
+        power_w = grants.ue_power_w, grants.relay_power_w
+        return Grants(grants.holder, *power_w, grants.converged, grants.direct, grants.unadmitted, told)
 
     def grant(self, relay: Relay, grants: Grants, ue: int) -> Message:
         """A grant holds for one round. One that comes twice running is made to last, and not sent again."""
-        known, speak = self._standing[relay.ue_numbers[ue]], self.speak[ue]
-        rbs = (grants.holder == ue).nonzero()[0].tolist() if ue in self.reports else []
-        if not (rbs or known.lasting or speak is not known.speak):
+        if self._granted is None:
+            self._granted = self._by_ue(relay, grants)
+        known, speak, grant = self._standing[relay.ue_numbers[ue]], self.speak[ue], self._granted.get(ue)
+        if not (grant or known.lasting or speak is not known.speak):
             known.last_grant = b""
             return SILENCE
-        grant = Grant(speak, False, rbs)
-        if rbs:
-            grant.power_share = (grants.ue_power_w[rbs] / relay.radio.ue_power_w).tolist()
-            grant.direct = [False] * len(rbs) if grants.direct is None else grants.direct[rbs].tolist()
-            grant.sinr = {direct: self._sinr.get((ue, direct), 0.0) for direct in grant.direct}
+        grant = grant or Grant(speak)
         message = self._format.write_grant(grant)
         is_same, was_lasting = message.bits == known.last_grant, known.lasting
         known.speak, known.last_grant, known.lasting = speak, message.bits, is_same
@@ -254,55 +188,62 @@ class Air:
             return message
         return SILENCE if was_lasting else self._format.write_grant(replace(grant, lasting=True))
 
+    def _by_ue(self, relay: Relay, grants: Grants) -> dict[int, Grant]:
+        """Of those that have reported and have an RB."""
+        granted: dict[int, Grant] = {}
+        power_w, direct, budget_w = grants.ue_power_w.tolist(), _direct(grants), relay.radio.ue_power_w
+        for rb, ue in enumerate(grants.holder.tolist()):
+            if ue in self.reports:
+                if (grant := granted.get(ue)) is None:
+                    grant = granted[ue] = Grant(self.speak[ue])
+                grant.rbs.append((rb, power_w[rb] / budget_w, direct[rb]))
+                grant.sinr_codes[direct[rb]] = self._sinr_codes.get((ue, direct[rb]), 0)
+        return granted
+
     def _guard_own_cap(self, relay: Relay) -> None:
         if not relay.timing.in_time:
             return
-        self._victim_history.append(relay.victim_gain[None])
-        amplitude, spread = forecast(self._victim_history, self._options.forecast)
-        guarded = amplitude[0] + self._options.guard * guard(spread) * amplitude.mean()
+        self._victim_history.rounds.append(relay.victim_gain.tobytes())
+        amplitudes, spread = forecast(self._victim_history.gains(), self._options.forecast)
+        amplitude = amplitudes[0]
+        guarded = amplitude + self._options.guard * guard(spread) * sum(amplitude.tolist()) / len(amplitude)
         relay.cap_w = np.minimum(relay.cap_w, relay.radio.capped_power_w(guarded * guarded))
         relay.power_limit_w = np.minimum(relay.power_limit_w, relay.cap_w)
 
-    def _flows(self, relay: Relay) -> Flows:
+    def _flows(self, relay: Relay, links: dict[int, CodedLinks]) -> Flows:
         """The other relays' gains to the eNB are unknown, and 0."""
         radio, count, own, standing = relay.radio, relay.relay_count, relay.index, self._standing.values()
-        gain, guarded = self._gains(relay)
+        gain, guarded = self._gains(relay, *self._format.amplitudes(links, len(standing)))
         floor_bps = np.array([known.floor_bps for known in standing])
-        is_d2d = np.array([known.is_pair for known in standing], dtype=np.bool_)
-        uplink_gain, downlink_gain = gain[:, :count], gain[:, count : 2 * count]
-        downlink_gain[~is_d2d, own] = relay.enb_gain
-        first, second = radio.live_hops(uplink_gain[:, own], downlink_gain[:, own])
-        ue_cap_w = radio.capped_power_w(guarded[:, self._other_relays].max(axis=1, initial=0.0))
-        direct_cap_w = None
+        is_d2d = np.array([known.is_pair for known in standing], np.bool_)
+        gain[count + own][~is_d2d] = relay.enb_gain
+        first, second = radio.live_hops(gain[own], gain[count + own])
+        strongest = np.maximum.reduce(guarded.take(self._other_relays, 0), initial=0.0)
+        ue_cap_w, direct_cap_w = radio.capped_power_w(strongest * strongest), None
         if self._options.direct:
-            self.direct_gain = gain[:, 2 * count]
-            direct_cap_w = np.minimum(ue_cap_w, radio.capped_power_w(guarded[:, -1]))
+            self.direct_gain = gain[2 * count]
+            direct_cap_w = np.minimum(ue_cap_w, radio.capped_power_w(np.square(guarded[-1])))
             direct_cap_w *= radio.live_hops(self.direct_gain, self.direct_gain)[0]
+        uplink_gain, downlink_gain = gain[:count].swapaxes(0, 1), gain[count : 2 * count].swapaxes(0, 1)
         return Flows(floor_bps, is_d2d, uplink_gain, downlink_gain, ue_cap_w, first & second, direct_cap_w)
 
-    def _gains(self, relay: Relay) -> tuple[Floats, Floats]:
-        """The linear gains to plan on, and those to hold the caps on; (U, links, N) each."""
-        shape = len(self._standing), 2 * relay.relay_count + 2 * self._options.direct
-        amplitude = np.zeros((*shape, relay.radio.resource_blocks))
-        rounding, (spread, guards) = np.zeros((*shape, 1)), np.zeros((2, shape[0], 1, 1))
-        for ue, report in self.reports.items():
-            links = len(report.amplitude)
-            amplitude[ue, :links], rounding[ue, :links, 0] = report.amplitude, report.rounding
-            spread[ue], guards[ue] = report.spread, self._options.guard * guard(report.spread)
-        mean, own = amplitude.sum(axis=2, keepdims=True) / amplitude.shape[2], self._own_links
-        guarded = np.square(amplitude + (rounding + guards * mean))
+    def _gains(self, relay: Relay, amplitude: Floats, rounding: Floats) -> tuple[Floats, Floats]:
+        """The linear gains to plan on, and the amplitudes to hold the caps on; (K, U, N) each."""
         if not relay.timing.in_time:  # the safe end of each step, so that floors and caps truly hold
-            gain = guarded.copy()
-            gain[:, own] = np.square(amplitude - rounding)[:, own]
-            return gain, guarded
-        expected, variance = amplitude * amplitude, np.square(spread * mean)
-        gain = expected + tuning.INTERFERENCE_MARGIN * variance
-        signal = expected[:, own]
+            return np.square(amplitude + rounding * (1 - 2 * self._is_signal)), amplitude + rounding
+        _, ues, rbs = amplitude.shape
+        spread, guards = np.zeros((ues, 1)), np.zeros((ues, 1))
+        for ue, report in self.reports.items():
+            spread[ue, 0], guards[ue, 0] = report.spread, self._options.guard * guard(report.spread)
+        mean = np.add.reduce(amplitude, 2, keepdims=True) / rbs
+        gain, error = amplitude * amplitude, spread * mean
+        variance = error * error
         # A block is lost if its SINR falls short, and gains nothing if it is higher.
         if relay.radio.link:
-            signal *= signal / (signal + tuning.SIGNAL_MARGIN**2 * variance[:, own] + LEAST_GAIN)
-        gain[:, own] = signal * (amplitude > rounding)[:, own]
-        return gain, guarded
+            gain *= gain / (gain + (self._signal_margin * variance + LEAST_GAIN))
+        gain += self._interference_margin * variance
+        np.putmask(gain, amplitude <= self._is_signal * rounding, 0.0)  # in the lowest step it may be 0
+        return gain, amplitude + (rounding + guards * mean)
 
 
 def air_of(relay: Relay) -> Air:
@@ -312,8 +253,5 @@ def air_of(relay: Relay) -> Air:
     return air
 
 
-def _reporter_of(ue: Ue) -> Reporter:
-    if "reporter" not in ue.memory:
-        ue.memory["reporter"] = Reporter(ue)
-    reporter: Reporter = ue.memory["reporter"]
-    return reporter
+def _direct(grants: Grants) -> list[bool]:
+    return [False] * len(grants.holder) if grants.direct is None else grants.direct.tolist()

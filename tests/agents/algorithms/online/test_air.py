@@ -10,6 +10,7 @@ import pytest
 
 import orchestrator
 from agents.algorithms.online import SPLIT, air, tuning
+from agents.algorithms.online.formats import Format
 from agents.plugin import Grants
 from orchestrator.results.summary import traffic_totals
 
@@ -117,12 +118,13 @@ def test_the_links_are_told_their_sinr(monkeypatch):
     assert told.sum_rate_bps > 1.1 * run(REAL | {"time.duration_ms": 200}).sum_rate_bps
 
 
-def test_a_relay_plans_on_the_documented_margins():
-    seen = []
+def test_a_relay_plans_on_the_documented_margins(monkeypatch):
+    seen, decoded, decode = [], [], Format.amplitudes
+    monkeypatch.setattr(Format, "amplitudes", lambda *given: decoded.append(decode(*given)) or decoded[-1])
 
     def program(relay):
         yield ()
-        seen.append((air.air_of(relay).reports[0], relay.flows, relay.index))
+        seen.append((air.air_of(relay).reports[0], relay.flows, relay.index, *decoded[-1]))
         return Grants(np.full(13, -1), np.zeros(13), np.zeros(13))
 
     with patch("agents.algorithms.catalog._installed", lambda _: replace(SPLIT, relay=program)):
@@ -130,10 +132,10 @@ def test_a_relay_plans_on_the_documented_margins():
             {"preset": "real", "time.duration_ms": 10, "layout.relays": 2, "signalling.csi_bits": 8},
             algorithm="split",
         )
-    report, flows, own = seen[0]
-    amplitude, other = np.array(report.amplitude), 1 - own
+    report, flows, own, amplitudes, roundings = seen[0]
+    amplitude, other = amplitudes[:2, 0], 1 - own
     error = report.spread * amplitude.mean(axis=1, keepdims=True)
-    guarded = amplitude[other] + report.rounding[other] + error[other] * (1.8 + 1.8 * report.spread)
+    guarded = amplitude[other] + roundings[other, 0] + error[other] * (1.8 + 1.8 * report.spread)
     assert flows.uplink_gain[0, other] == pytest.approx(
         (amplitude**2 + 1.5 * error**2)[other], abs=0, rel=1e-6
     )
