@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from agents.algorithms.online.air import air_of, brief_algorithm, latency_and_hold_s
+from agents.algorithms.staircase import for_floors
 from agents.plugin import IDLE, Algorithm, Grants, Program, Relay
 from agents.radio import LEAST_GAIN, Bools, Floats, Ints
 from agents.round.algorithm import NoOptions
@@ -19,26 +20,35 @@ _LEAST_BPS = 1.0
 _USUAL_CAP_SHARE = 0.1  # of the cap, that a relay is taken to hear of each other relay's UE
 _USUAL_PAIR_SHARE = 0.3  # of the time, that another relay is taken to serve a pair
 _UNDER_CAPS = 0.8  # beyond `online`'s guard, since these send at their caps more often
-_HEADROOM = 4.0  # a hop gets no more than this times the SINR that its flow can use
+_HEADROOM = 20.0  # a hop gets no more than this times the SINR that its flow can use
 _LEARNING_RATE, _MOST_CORRECTION = 0.15, 1e4
+_HOPE = 5.0  # a full buffer's SINR is guessed this much higher, since only a flow that is served can learn
+_FORGETTING = 0.02  # of a correction in dB, in a round that teaches nothing, so that a flow is tried again
+
+_AddedBits = Callable[[int, list[int]], Floats]
 
 
 @dataclass(frozen=True, eq=False)
 class Queues:
     """What a rule chooses on. Bits are those of the coming hold."""
 
-    added_bits: Callable[[int, list[int]], Floats]  # (N,) that each RB adds to a flow that holds these RBs
+    added_bits: _AddedBits  # (N,) that each RB adds to a flow that holds these RBs
     backlog_bits: Floats  # (U,)
     full_buffer: Bools  # (U,)
     average_bps: Floats  # (U,) T, of what was delivered
     last_turn: Floats  # (U,) when each last got an RB; the lowest has waited longest
+    first_rb: int = 0  # each relay starts its turns elsewhere, so that light loads do not meet
+
+
+_Rule = Callable[[Queues], Ints]
 
 
 def round_robin(queues: Queues) -> Ints:
     """Each RB's holder, (N,): the flows take one RB each in turn, blind to the channel."""
     first_bits, left_bits = _first_bits(queues), queues.backlog_bits.copy()
     holder, line = np.full(first_bits.shape[1], IDLE), np.argsort(queues.last_turn, kind="stable").tolist()
-    for rb, bits in enumerate(first_bits.T):
+    for rb in np.roll(np.arange(len(holder)), -queues.first_rb):
+        bits = first_bits[:, rb]
         wants = (bits > 0) & (queues.full_buffer | (left_bits > 0))
         if (ue := next((ue for ue in line if wants[ue]), None)) is not None:
             holder[rb], left_bits[ue] = ue, left_bits[ue] - bits[ue]
@@ -93,31 +103,55 @@ class _Record:
             error = (delivered_bps - planned_bps) / max(delivered_bps, planned_bps)
             corrected = self.correction * 10 ** (_LEARNING_RATE * error)
             self.correction = min(max(corrected, 1 / _MOST_CORRECTION), _MOST_CORRECTION)
+        else:
+            self.correction **= 1 - _FORGETTING
 
 
-def _schedule(rule: Callable[[Queues], Ints], relay: Relay) -> Program[Grants]:
-    """It tells its links no SINR, since their receivers hear the other relays and it does not."""
+def _schedule(rule: _Rule, relay: Relay) -> Program[Grants]:
     yield from ()  # it waits for nobody
     relay.begin_iteration()
     air, radio, records = air_of(relay), relay.radio, _records(relay)
     full_buffer = np.array([ue in air.reports and air.reports[ue].full_buffer for ue in range(len(records))])
-    holder, power_w = np.full(radio.resource_blocks, IDLE), np.zeros((2, radio.resource_blocks))
-    planned_bps = np.zeros(len(records))
+    holder, (power_w, sinr) = np.full(radio.resource_blocks, IDLE), np.zeros((2, 2, radio.resource_blocks))
+    planned_bps, runs_empty = np.zeros(len(records)), np.zeros(len(records), dtype=np.bool_)
     if air.reports:
-        per_w = _sinr_per_w(relay) * np.array([record.correction for record in records])[:, None]
+        correction = np.array([record.correction for record in records])
+        correction[full_buffer & relay.timing.in_time] *= _HOPE
+        per_w = _sinr_per_w(relay) * correction[:, None]
         past = np.array([(record.average_bps, record.last_turn) for record in records]).T
-        holder = rule(Queues(partial(_added_bits, relay, per_w), air.backlog_bits, full_buffer, *past))
+        # The planning curve promises a rate at any SINR, but below this no MCS gets a block through.
+        in_range = partial(_added_bits, relay, per_w, for_floors(radio).least_sinr)
+        first_rb = relay.index * len(holder) // relay.relay_count
+        queues = Queues(in_range, air.backlog_bits, full_buffer, past[0], past[1], first_rb)
+        holder = _with_leftovers(rule, queues, partial(_added_bits, relay, per_w, 0.0))
         rbs = np.flatnonzero(holder != IDLE)
-        for rb in rbs.tolist():
-            records[holder[rb]].last_turn = relay.round * len(holder) + rb
+        for turn, rb in sorted(((rb - first_rb) % len(holder), rb) for rb in rbs.tolist()):
+            records[holder[rb]].last_turn = relay.round * len(holder) + turn
         power_w[:, rbs] = _powers_w(relay, holder[rbs], rbs, per_w[:, holder[rbs], rbs])
-        granted_sinr = (power_w[:, rbs] * per_w[:, holder[rbs], rbs]).min(axis=0)
-        np.add.at(planned_bps, holder[rbs], radio.rate_bps(granted_sinr))
+        sinr[:, rbs] = power_w[:, rbs] * per_w[:, holder[rbs], rbs]
+        np.add.at(planned_bps, holder[rbs], radio.rate_bps(sinr[:, rbs].min(axis=0)))
+        runs_empty = ~full_buffer & (air.backlog_bits < planned_bps * _hold_s(relay))
+        # A receiver's measurement beats the relay's guess, but a short burst is over before it is measured.
+        sinr[:, ~runs_empty[holder]] = np.nan
     relay.believe(planned_bps.sum())
     # A flow that runs empty delivers less than its grants carry, which says nothing of its SINR.
-    for record, rate_bps in zip(records, (planned_bps * full_buffer).tolist(), strict=True):
+    for record, rate_bps in zip(records, (planned_bps * ~runs_empty).tolist(), strict=True):
         record.planned_bps = rate_bps, record.planned_bps[0]
-    return Grants(np.where(power_w[0] > 0, holder, IDLE), power_w[0], power_w[1])
+    return Grants(np.where(power_w[0] > 0, holder, IDLE), power_w[0], power_w[1], expected_sinr=sinr)
+
+
+def _with_leftovers(rule: _Rule, queues: Queues, at_any_sinr: _AddedBits) -> Ints:
+    """The RBs that the rule leaves idle go to the packets that got none, in range or not.
+
+    A cell with RBs to spare is quieter than the relay takes it to be.
+    """
+    holder = rule(queues)
+    is_idle, waits = holder == IDLE, ~queues.full_buffer & (queues.backlog_bits > 0)
+    waits[holder[~is_idle]] = False
+    if not (is_idle.any() and waits.any()):
+        return holder
+    leftovers = replace(queues, added_bits=lambda ue, held: at_any_sinr(ue, held) * (is_idle & waits[ue]))
+    return np.where(is_idle, rule(leftovers), holder)
 
 
 def _records(relay: Relay) -> list[_Record]:
@@ -130,12 +164,13 @@ def _records(relay: Relay) -> list[_Record]:
     return list(known.values())
 
 
-def _added_bits(relay: Relay, sinr_per_w: Floats, ue: int, held: list[int]) -> Floats:
+def _added_bits(relay: Relay, sinr_per_w: Floats, least_sinr: float, ue: int, held: list[int]) -> Floats:
     """One more RB thins the UE's power, and on a real link moves its block's MCS; (N,)."""
     radio, (first, second) = relay.radio, sinr_per_w[:, ue] * relay.flows.carries[ue]
     count = np.array([[max(1, len(held))], [len(held) + 1]])  # without that RB, and with it
     ue_w = np.minimum(_UNDER_CAPS * relay.flows.ue_cap_w[ue], radio.ue_power_w / count)
     before, after = np.minimum(ue_w * first, relay.power_limit_w * second)
+    in_range = after >= least_sinr
     if radio.link:  # the MCS follows about the harmonic mean
         before, after = 1 / (before + LEAST_GAIN), 1 / (after + LEAST_GAIN)
         added_bps = count[1] * radio.rate_bps(count[1] / (after[held].sum() + after))
@@ -143,9 +178,13 @@ def _added_bits(relay: Relay, sinr_per_w: Floats, ue: int, held: list[int]) -> F
     else:
         after_bps = radio.rate_bps(after)
         added_bps = after_bps + (after_bps[held].sum() - radio.rate_bps(before[held]).sum())
-    hold_s = latency_and_hold_s(relay, uses_x2=False)[1] if relay.timing.in_time else 1.0
-    added_bits: Floats = np.where(added_bps >= _LEAST_BPS, added_bps * hold_s, 0.0)
+    added_bits: Floats = np.where(in_range & (added_bps >= _LEAST_BPS), added_bps * _hold_s(relay), 0.0)
     return added_bits
+
+
+def _hold_s(relay: Relay) -> float:
+    """A snapshot's backlog is one second of the flow's floor."""
+    return latency_and_hold_s(relay, uses_x2=False)[1] if relay.timing.in_time else 1.0
 
 
 def _powers_w(relay: Relay, ues: Ints, rbs: Ints, sinr_per_w: Floats) -> Floats:
@@ -171,7 +210,7 @@ def _sinr_per_w(relay: Relay) -> Floats:
     return np.array([first / (radio.noise_w + at_relay_w), second / (radio.noise_w + at_end_w)])
 
 
-def _algorithm(rule: Callable[[Queues], Ints]) -> Algorithm:
+def _algorithm(rule: _Rule) -> Algorithm:
     return replace(brief_algorithm(partial(_schedule, rule), NoOptions, uses_x2=False), hears_acks=True)
 
 

@@ -1,5 +1,7 @@
 """`round-robin`, `pf` and `max-weight`: their rules against known results, and their agents."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -64,6 +66,11 @@ def test_round_robin_goes_on_where_it_stopped_and_passes_over_the_dead_and_the_e
     assert round_robin(given).tolist() == [0, 1, 2, 0]
 
 
+def test_round_robin_starts_at_its_relays_own_rb():
+    given = queues(np.full((2, 4), 10), backlog_bits=[5, 15], full_buffer=False)
+    assert round_robin(replace(given, first_rb=3)).tolist() == [1, 1, IDLE, 0]
+
+
 @pytest.mark.parametrize("rule", [round_robin, proportional_fair, max_weight])
 def test_a_backlog_gets_no_more_rbs_than_it_needs(rule):
     holder = rule(queues(np.full((2, 6), 10), backlog_bits=[25, 0], full_buffer=False))
@@ -78,6 +85,18 @@ def test_a_light_load_of_packets_is_on_time_and_the_caps_are_rarely_passed(name)
     assert result.on_time_share.mean() > 0.9
     assert result.cap_outage_share < 0.015
     assert not result.violations
+
+
+@pytest.mark.parametrize("name", SCHEDULERS)
+def test_no_rb_goes_to_filler_that_the_lowest_mcs_cannot_carry(name):
+    result = run(name, {"preset": "real", "time.duration_ms": 400})
+    assert result.timeline.bler < 0.2
+
+
+def test_short_bursts_are_sent_on_the_relays_estimate_and_weak_flows_get_the_spare_rbs():
+    voice = {"traffic.model": "voice", "traffic.full_buffer": False, "traffic.deadline_ms": 50}
+    result = run("pf", voice | {"preset": "real", "time.duration_ms": 500, "layout.cellular_per_relay": 17})
+    assert result.floor_met.mean() > 0.78
 
 
 def test_the_engines_agree():
