@@ -19,6 +19,7 @@ from orchestrator.input import Scenario
 from orchestrator.input.complaints import shown
 from orchestrator.input.scenario.model import algorithm_of, section_of
 from orchestrator.input.scenario.record import holder_of
+from orchestrator.input.scenario.upgrade import upgraded_record
 from orchestrator.play.schemes import bounded_by
 from orchestrator.studies.flows import is_intact
 from orchestrator.studies.grid import grid
@@ -235,6 +236,8 @@ def difference(recorded: Mapping[str, Any], wanted: Mapping[str, Any]) -> str | 
         name: asdict(plain.options(algorithm_of(name))) for name in sections
     }
     wanted, usual = json.loads(json.dumps([wanted, {"settings": usual}]))
+    if isinstance(settings := recorded.get("settings"), dict):
+        recorded = {**recorded, "settings": upgraded_record(settings, recorded.get("version"))}
     is_later = _numbers(recorded.get("version")) > _numbers(__version__)
     return _first({key: recorded[key] for key in wanted if key in recorded}, wanted, usual, is_later)
 

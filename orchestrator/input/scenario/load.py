@@ -22,6 +22,7 @@ from orchestrator.input.scenario import checks
 from orchestrator.input.scenario.model import Scenario, algorithm_of, section_of
 from orchestrator.input.scenario.places import with_comings_and_goings, with_own_places
 from orchestrator.input.scenario.record import holder_of, is_among, recorded_run, with_files_found
+from orchestrator.input.scenario.upgrade import upgraded_key, upgraded_record, upgraded_settings
 from orchestrator.input.settings import DiscoverySettings, LinkSettings, Section, numerology
 from orchestrator.input.tables import located, read_text
 
@@ -57,14 +58,13 @@ def load_scenario(path: Path | None = None, overrides: Overrides = ()) -> Scenar
     if path is None:
         return scenario_from({}, None, values)
     if run := recorded_run(path):
-        settings = with_files_found(run.settings, path, values)
+        settings = with_files_found(upgraded_record(run.settings, run.version), path, values)
         _take_out_numerology(settings)
         if "preset" in values:
             _take_out_presets(settings, and_defaults=True)
-        if own_code.is_reference(run.algorithm) and algorithm_of(own := section_of(run.algorithm)) == own:
-            settings = {
-                name: keys for name, keys in settings.items() if name != own
-            }  # that code is not in use
+        own = section_of(run.algorithm)
+        if own_code.is_reference(run.algorithm) and not own_code.is_reference(algorithm_of(own)):
+            settings.pop(own, None)  # that code is not in use
         return scenario_from(settings, path, values)
     return scenario_from(_read_toml(path), path, values)
 
@@ -85,7 +85,7 @@ def scenario_from(settings: Mapping[str, Any], source: Path | None, overrides: O
     """Check settings that were read from `source`, after the overrides."""
     values = by_key(overrides)
     origin = Origin(source, values)
-    settings = _applied(_on_preset(settings, values, origin), values, _OPTIONAL)
+    settings = _applied(_on_preset(upgraded_settings(settings), values, origin), values, _OPTIONAL)
     settings.pop("preset", None)
     own = sections_of(Scenario)
     fields = {name: section for name, section in settings.items() if name in own}
@@ -247,7 +247,7 @@ def by_key(overrides: Overrides) -> dict[str, object]:
         if isinstance(given, Mapping) and ("." not in name or name.startswith("traffic.")):
             values |= by_key({f"{name}.{key}": value for key, value in given.items()})
         else:
-            values[name] = given
+            values[upgraded_key(name)] = given
     return {key: value.item() if isinstance(value, np.generic) else value for key, value in values.items()}
 
 
@@ -275,7 +275,7 @@ def _applied(
                 f"--set {dotted}: events are set as a whole list, such as "
                 """--set 'events=[{at_ms=300, node="relay-1", action="stop"}]'."""
             )
-        elif isinstance(section := changed.setdefault(name, {}), dict) and name not in LISTS:
+        elif isinstance(section := changed.setdefault(name, {}), dict) and name not in (*LISTS, "preset"):
             if name == "traffic" and "." in key:  # the one section that has sections
                 inner, _, key = key.partition(".")
                 section[inner] = section[inner] if isinstance(section.get(inner), dict) else {}

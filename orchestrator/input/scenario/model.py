@@ -255,16 +255,13 @@ class Scenario(Section):
 
 def section_of(algorithm: str) -> str:
     """Where its options stand: its name, or for code that is not installed its module's, if that is free."""
+    taken = {*Scenario.model_fields, "preset"}
     if not own_code.is_reference(algorithm):
-        return f"own_{algorithm}" if algorithm in Scenario.model_fields else algorithm
+        return f"own_{algorithm}" if algorithm in taken else algorithm
     module, _ = own_code.parts(algorithm)
     # The built-in schedulers have no options, so a user's pf.py keeps its section.
     without_options = set(SCHEDULERS).intersection(built_in_names())
-    return (
-        f"own_{module}"
-        if module in {*Scenario.model_fields, *algorithm_names()} - without_options
-        else module
-    )
+    return f"own_{module}" if module in taken.union(algorithm_names()) - without_options else module
 
 
 def algorithm_of(section: str) -> str:

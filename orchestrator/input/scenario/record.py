@@ -31,6 +31,7 @@ class RecordedRun:
     algorithm: str
     drop: int
     engine: str | None
+    version: str | None
 
 
 def recorded_run(path: Path | None) -> RecordedRun | None:
@@ -48,7 +49,12 @@ def recorded_run(path: Path | None) -> RecordedRun | None:
     if result["format"] != 1:
         raise InputError(f'{path} has "format" {result["format"]}, and this version reads 1. Upgrade.')
     return RecordedRun(
-        result["settings"], result["seed"], result["algorithm"], result.get("drop", 0), result.get("engine")
+        result["settings"],
+        result["seed"],
+        result["algorithm"],
+        result.get("drop", 0),
+        result.get("engine"),
+        result.get("version"),
     )
 
 
