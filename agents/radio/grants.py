@@ -10,6 +10,8 @@ from agents.radio.flows import Flows
 from agents.radio.rates import Radio
 
 IDLE = -1
+# Arrays with no axes, since numpy takes twice as long over a Python number.
+_IDLE, _ZERO, _ONE = np.array(IDLE), np.array(0.0), np.array(1.0)
 _UNDER_A_MASK = {
     "holder": IDLE,
     "ue_power_w": 0,
@@ -43,35 +45,34 @@ def within_limits(grants: Grants, radio: Radio, flows: Flows, relay_cap_w: Float
     `relay_cap_w` is (N,), and `alive` is (U,). The grants and the cap may have leading axes of relays, each
     with UEs of its own among the U.
     """
-    shape = grants.holder.shape
-    direct = np.zeros(shape, dtype=np.bool_) if grants.direct is None else grants.direct
-    held = ((grants.holder != IDLE) & (grants.ue_power_w > 0)).nonzero()
-    ues, rbs = grants.holder[held], held[-1]
-    relayed_cap_w = flows.ue_cap_w[ues, rbs] * (flows.carries[ues, rbs] & (grants.relay_power_w[held] > 0))
-    direct_cap_w = 0.0 if flows.direct_cap_w is None else flows.direct_cap_w[ues, rbs] * flows.is_d2d[ues]
-    held_w = np.minimum(
-        grants.ue_power_w[held], np.where(direct[held], direct_cap_w, relayed_cap_w) * alive[ues]
-    )
+    holder, direct, shape = grants.holder, grants.direct, grants.holder.shape
+    direct = np.zeros(shape, dtype=np.bool_) if direct is None else direct
+    held = ((holder != _IDLE) & (grants.ue_power_w > _ZERO)).nonzero()
+    ues = holder[held]
+    links, relayed = (ues, held[-1]), np.logical_not(direct) & (grants.relay_power_w > _ZERO)
+    cap_w = np.where(relayed[held] & flows.carries[links], flows.ue_cap_w[links], _ZERO)
+    if flows.direct_cap_w is not None:
+        cap_w = np.where(direct[held] & flows.is_d2d[ues], flows.direct_cap_w[links], cap_w)
+    held_w = np.where(alive[ues], np.minimum(grants.ue_power_w[held], cap_w), _ZERO)
 
-    ue_power_w = np.zeros(shape)
-    ue_power_w[held] = held_w / np.maximum(1.0, np.bincount(ues, held_w)[ues] / radio.ue_power_w)
-    used = ue_power_w > 0
-    relay_power_w = np.where(used & ~direct, np.minimum(grants.relay_power_w, relay_cap_w), 0.0)
-    relay_power_w /= np.maximum(1.0, relay_power_w.sum(axis=-1, keepdims=True) / radio.relay_power_w)
-    holder = np.where(used, grants.holder, IDLE)
-    limited = replace(
-        grants, holder=holder, ue_power_w=ue_power_w, relay_power_w=relay_power_w, direct=direct & used
-    )
-    return (
-        limited if grants.expected_sinr is None else replace(limited, expected_sinr=_lowered(grants, limited))
-    )
+    power_w = np.zeros((2, *shape))  # the UE's and the relay's
+    ue_power_w, relay_power_w = power_w[0], power_w[1]
+    ue_power_w[held] = held_w / np.maximum(_ONE, np.bincount(ues, held_w)[ues] / radio.ue_power_w)
+    used = ue_power_w > _ZERO
+    np.minimum(grants.relay_power_w, relay_cap_w, out=relay_power_w, where=used & relayed)
+    relay_power_w /= np.maximum(_ONE, np.add.reduce(relay_power_w, -1, keepdims=True) / radio.relay_power_w)
 
-
-def _lowered(wanted: Grants, limited: Grants) -> Floats:
-    """The expected SINR of both hops, (2, N), less by as much as the hop's power was lowered."""
-    before_w, after_w = (
-        np.array([each.ue_power_w, np.where(limited.direct, each.ue_power_w, each.relay_power_w)])  # type: ignore[arg-type]
-        for each in (wanted, limited)
+    sinr, direct = grants.expected_sinr, direct & used
+    if sinr is not None:  # of both hops, less by as much as the hop's power was lowered
+        wanted_w = np.array([grants.ue_power_w, grants.relay_power_w])
+        share = power_w / np.where(power_w > _ZERO, wanted_w, _ONE)
+        sinr = sinr * np.where(direct, share[0], share)
+    holder = np.where(used, holder, _IDLE)
+    return replace(
+        grants,
+        holder=holder,
+        ue_power_w=ue_power_w,
+        relay_power_w=relay_power_w,
+        direct=direct,
+        expected_sinr=sinr,
     )
-    sinr: Floats = np.asarray(wanted.expected_sinr) * after_w / np.where(after_w > 0, before_w, 1.0)
-    return sinr

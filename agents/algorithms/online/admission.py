@@ -36,19 +36,18 @@ class Admission:
         if now - self._now > tuning.STALL:  # these waits come from a timeout, and not from too many floors
             self._settled_at = now + tuning.GRACE
         self._now = now
-        pressure = sum(flow.wait > tuning.BRINK_WAIT for flow in admitted) / max(len(admitted), 1)
+        pressure = sum([flow.wait > tuning.BRINK_WAIT for flow in admitted]) / (len(admitted) or 1)
         if pressure:
             self._calm_since = now
         if now < self._settled_at:
             return
+        allowed = _LATE_SHARE * self._hold
         for flow in admitted:
-            flow.late = max(
-                0.0, flow.late + (max(0.0, flow.wait - 1) - _LATE_SHARE * self._hold) / self._span
-            )
+            if flow.late or flow.wait > 1:
+                flow.late = max(0.0, flow.late + (max(0.0, flow.wait - 1) - allowed) / self._span)
 
-        step = tuning.STEP_SHARE * sum(flow.cost for flow in admitted)
         if pressure > tuning.HIGH_PRESSURE:
-            self._give_up(_first_few(sorted(admitted, key=lambda flow: -flow.cost), step))
+            self._give_up(_first_few(sorted(admitted, key=lambda flow: -flow.cost), admitted))
         elif hopeless := [flow for flow in admitted if flow.late > tuning.MOST_LATE]:
             self._give_up(hopeless)
         elif now - self._calm_since > tuning.CALM:
@@ -57,7 +56,7 @@ class Admission:
                 for flow in flows
                 if not flow.admitted and flow.banned_until <= now and flow.cost < self._rbs
             ]
-            for flow in _first_few(sorted(due, key=lambda flow: flow.cost), step):
+            for flow in _first_few(sorted(due, key=lambda flow: flow.cost), admitted):
                 flow.admitted, flow.late, self._calm_since = True, 0.0, now
                 self._settled_at = now + tuning.SETTLING
 
@@ -68,8 +67,9 @@ class Admission:
             flow.banned_until = self._now + flow.ban
 
 
-def _first_few(flows: list[Applicant], cost: float) -> list[Applicant]:
-    """The first, and as many of the next as keep the sum within that cost."""
+def _first_few(flows: list[Applicant], admitted: list[Applicant]) -> list[Applicant]:
+    """The first, and as many of the next as keep their cost within a share of the admitted flows'."""
+    cost = tuning.STEP_SHARE * sum(flow.cost for flow in admitted)
     for count, flow in enumerate(flows):
         cost -= flow.cost
         if count and cost < 0:

@@ -3,9 +3,7 @@
 A *way* to serve a flow is through its relay or, for a pair, directly. An *offer* is one way on one RB.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -21,30 +19,33 @@ VALUE, WEIGHT, OWED_BPS, UE_LIMIT_W, RELAY_LIMIT_W, ENB_GAIN, GAINS = range(7)
 # The columns of an outcome. Powers are shares of the offer's limits.
 UE_POWER, RELAY_POWER, RATE_BPS, SINR, OUTCOME_COLUMNS = range(5)
 NOBODY = -1
+# Arrays with no axes, since numpy takes twice as long over a float.
+ONE, _LEAST_GAIN = np.array(1.0), np.array(LEAST_GAIN)
+_SINGLE, _HALF = np.dtype("<f4"), np.dtype("<u2")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Offers:
-    """K ways in which each RB could be used."""
+    """K ways in which each of M RBs could be used."""
 
+    rbs: list[int]
     labels: Ints  # (M, K)
-    rows: Floats  # (M, K, columns)
+    columns: Floats  # (column, M, K)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Outcome:
-    """What one relay is to do on each RB."""
+    """What one relay is to do on each of M RBs."""
 
-    winners: Ints  # (M,) which of its offers, or NOBODY
+    rbs: list[int]
+    winners: list[int]  # which of its offers, or NOBODY
     rows: Floats  # (M, OUTCOME_COLUMNS)
 
-    def among(self, ways: Ints) -> Ints:
-        """The winners as ways, if the offers were of these, (M, K)."""
-        return np.where(self.winners == NOBODY, NOBODY, ways[np.arange(len(ways)), self.winners])
-
-
-def no_outcome(rbs: int) -> Outcome:
-    return Outcome(np.full(rbs, NOBODY), np.zeros((rbs, OUTCOME_COLUMNS)))
+    def among(self, ways: Ints) -> "Outcome":
+        """With the winners as ways, if the offers on all N RBs were of these, (N, K)."""
+        offers = zip(self.rbs, self.winners, strict=True)
+        winners = [NOBODY if offer == NOBODY else ways.item(rb, offer) for rb, offer in offers]
+        return Outcome(self.rbs, winners, self.rows)
 
 
 class Curve:
@@ -53,8 +54,10 @@ class Curve:
     def __init__(self, radio: Radio, exact: bool) -> None:
         """It is `exact` in a snapshot."""
         self.radio, self.exact = radio, exact
-        self.nat_bps = float(radio.bps_per_nat)
+        self.nat_bps, self.gap = float(radio.bps_per_nat), np.array(radio.sinr_gap)
+        self.fast_bps = float(radio.rate_bps(np.array(tuning.FAST_SINR)))
         self.least_inverse = 1 / (radio.max_sinr * (1.0 if exact else tuning.CEILING_SHARE))
+        self.least_square = np.array(self.least_inverse**2)
 
     def weakest(self, inverse: Floats) -> Floats:
         """1 / the SINR of a relayed flow, which is the least of its hops' and the ceiling.
@@ -66,109 +69,96 @@ class Curve:
             weakest: Floats = np.maximum(np.maximum(inverse[0], inverse[1]), self.least_inverse)
         else:
             squares = inverse * inverse
-            weakest = np.sqrt(squares[0] + squares[1] + self.least_inverse**2)
+            weakest = np.sqrt(squares[0] + squares[1] + self.least_square)
         return weakest
 
     def rate_bps(self, inverse: Floats, direct: Bools | None) -> Floats:
         """A direct link carries the sum of its halves."""
-        relayed_bps = self.radio.rate_bps(1 / self.weakest(inverse))
+        relayed_bps = self.radio.rate_bps(ONE / self.weakest(inverse))
         if direct is None:
             return relayed_bps
-        halves_bps = self.radio.rate_bps(1 / inverse)
+        halves_bps = self.radio.rate_bps(ONE / inverse)
         return np.where(direct, halves_bps[0] + halves_bps[1], relayed_bps)
 
 
-@dataclass(frozen=True, eq=False)
 class Prospects:
     """What a relay's U flows could carry on N RBs. Its V ways are those flows, then the direct links."""
 
-    labels: Ints  # (V,)
-    rows: Floats  # (V, N, columns) as in an offer, with no weight yet
-    rate_bps: Floats  # (V, N) alone on the RB
-    shared_rate_bps: Floats  # (V, N) if it heard the other relays' flows as loudly as they would hear it
+    def __init__(self, labels: list[int], columns: Floats, rate_bps: Floats, shared_bps: Floats) -> None:
+        self.labels = labels  # (V,)
+        self.columns = columns  # (column, V, N) as in an offer, with no weight yet
+        self.rate_bps = rate_bps  # (V, N) alone on the RB
+        self.shared_bps = shared_bps  # (V, N) if it heard the other relays' flows as loudly as they hear it
+        numbers = [label // KINDS for label in labels if label % KINDS != DIRECT]
+        self.flow_count = flows = len(numbers)
+        pairs = [numbers.index(label // KINDS) for label in labels[flows:]]
+        self.flow_of = [*range(flows), *pairs]  # (V,)
+        self.best_bps = rate_bps  # (U, N) by the flow's faster way
+        if pairs:
+            self.best_bps = rate_bps[:flows].copy()
+            self.best_bps[pairs] = np.maximum(rate_bps[pairs], rate_bps[flows:])
 
-    @cached_property
-    def direct(self) -> Bools:
-        direct: Bools = self.labels % KINDS == DIRECT
-        return direct
-
-    @cached_property
-    def flow_of(self) -> Ints:
-        """(V,) each way's flow."""
-        numbers = self.labels // KINDS
-        return np.searchsorted(numbers[~self.direct], numbers)
-
-    @cached_property
-    def best_ways(self) -> tuple[Floats, Ints]:
-        """Each flow's highest rate on each RB, and the way that has it; (U, N) each."""
-        direct, rate_bps = self.direct.nonzero()[0], self.rate_bps
-        flows = len(rate_bps) - len(direct)
-        best_bps, way = rate_bps[:flows], np.arange(flows)[:, None].repeat(rate_bps.shape[1], axis=1)
-        if len(direct):
-            pairs, best_bps = self.flow_of[direct], best_bps.copy()
-            way[pairs] = np.where(rate_bps[direct] > best_bps[pairs], direct[:, None], way[pairs])
-            best_bps[pairs] = np.maximum(best_bps[pairs], rate_bps[direct])
-        return best_bps, way
+    def faster_way(self, flow: int, rb: int) -> int:
+        is_direct = self.best_bps.item(flow, rb) > self.rate_bps.item(flow, rb)
+        return self.flow_of.index(flow, self.flow_count) if is_direct else flow
 
 
-def appraise(labels: Ints, rows: Floats, relay: int, relay_count: int, curve: Curve) -> Prospects:
-    """The rates behind the rows of that relay."""
-    gain = rows[..., GAINS : GAINS + 2 * relay_count].reshape(*rows.shape[:2], 2, -1).transpose(3, 2, 0, 1)
-    own = np.maximum(gain[relay], LEAST_GAIN)
-    leak = (gain[:relay].sum(axis=0) + gain[relay + 1 :].sum(axis=0)) / own
-    limit_w, direct = rows[..., UE_LIMIT_W : RELAY_LIMIT_W + 1].transpose(2, 0, 1), None
+def appraise(labels: list[int], columns: Floats, relay: int, relay_count: int, curve: Curve) -> Prospects:
+    """The rates behind the columns of that relay."""
+    gain = columns[GAINS : GAINS + 2 * relay_count].reshape(2, relay_count, len(labels), -1).copy()
+    own = np.maximum(gain[:, relay], _LEAST_GAIN)
+    gain[:, relay] = 0.0
+    leak = np.add.reduce(gain, axis=1) / own
+    limit_w, direct = columns[UE_LIMIT_W : RELAY_LIMIT_W + 1], None
     if labels[-1] % KINDS == DIRECT:
-        direct = (labels % KINDS == DIRECT)[:, None]
+        direct = np.array(labels)[:, None] % KINDS == DIRECT
         limit_w = np.where(direct, limit_w[0], limit_w)
-    inverse = curve.radio.noise_w / np.maximum(own * limit_w, LEAST_GAIN)
-    shared_bps = curve.nat_bps * np.log1p(
-        1 / (inverse + leak).max(axis=0)
-    )  # with no ceiling, so that few tie
-    return Prospects(labels, rows, curve.rate_bps(inverse, direct), shared_bps)
+    inverse = curve.radio.noise_w / np.maximum(own * limit_w, _LEAST_GAIN)
+    shared = inverse + leak
+    # With no ceiling, so that few tie.
+    shared_bps = curve.radio.bps_per_nat * np.log1p(ONE / np.maximum(shared[0], shared[1]))
+    return Prospects(labels, columns, curve.rate_bps(inverse, direct), shared_bps)
 
 
-def coupling(offers: Offers, relay_of: Ints, relay_count: int, radio: Radio) -> tuple[Floats, Floats]:
+def coupling(
+    offers: Offers, relay_of: Ints, relay_count: int, radio: Radio
+) -> tuple[Floats, Floats, Bools | None]:
     """Eqs. 3 to 5 for C offers on each RB, of the relays `relay_of`, with every sender at its limit.
 
-    Returns the noise, (hop, M, C), and what offer i hears of offer j, (hop, M, C, C), both over i's signal.
+    Returns the noise, (hop, M, C), and what offer i hears of offer j, (hop, i, M, j), both over i's signal.
+    Then come the offers that are direct, (M, C), or None if there is none.
     """
-    rows, kind, own = offers.rows, offers.labels % KINDS, np.arange(len(relay_of))
-    first_w, second_w = rows[:, None, :, UE_LIMIT_W], rows[:, None, :, RELAY_LIMIT_W]
-    first = rows[:, :, GAINS + relay_of].swapaxes(1, 2)
-    second = rows[:, :, GAINS + relay_count + relay_of]
-    own_gains = first[:, own, own], second[:, own, own]
-    cellular, direct = kind == CELLULAR, kind == DIRECT
+    columns, kind, direct = offers.columns, offers.labels % KINDS, None
+    uplinks, downlinks = columns[GAINS:], columns[GAINS + relay_count :]
+    gain = np.array([uplinks.take(relay_of, axis=0), downlinks.take(relay_of, axis=0).T])
+    own, limit_w = gain.diagonal(0, 1, 3).copy(), columns[UE_LIMIT_W : RELAY_LIMIT_W + 1]
     # The eNB hears a relay that serves a pair in full, and one with cellular traffic through its isolation.
-    at_enb = rows[:, :, ENB_GAIN] * np.where(cellular, radio.enb_leak, 1.0)
-    second = np.where(cellular[:, :, None], at_enb[:, None], second)
-    if direct.any():
-        from_ues = np.take_along_axis(rows, (GAINS + 2 * relay_count + offers.labels // KINDS)[:, None], 2)
-        first = np.where(direct[:, :, None], from_ues, first)
-        second = np.where(direct[:, None], from_ues, second)
-        second_w = np.where(direct[:, None], first_w, second_w)
-    signal_w = np.maximum([own_gains[0] * first_w[:, 0], own_gains[1] * second_w[:, 0]], LEAST_GAIN)
-    cross = np.array([first * first_w, second * second_w]) / signal_w[..., None]
-    cross[:, :, own, own] = 0
-    return radio.noise_w / signal_w, cross
+    heard_share = np.array([radio.enb_leak, 1.0, 1.0]).take(kind)
+    np.copyto(gain[1], columns[ENB_GAIN] * heard_share, where=(kind == CELLULAR).T[..., None])
+    if len(downlinks) > relay_count and (kind == DIRECT).any():
+        direct = kind == DIRECT
+        from_ues = np.take_along_axis(downlinks[relay_count:].T, offers.labels[None] // KINDS, axis=2)
+        np.copyto(gain[0], from_ues, where=direct.T[..., None])
+        np.copyto(gain[1], from_ues, where=direct)
+        limit_w = np.where(direct, limit_w[0], limit_w)
+    signal_w = np.maximum(own * limit_w, _LEAST_GAIN)
+    gain *= limit_w[:, None]
+    gain /= signal_w.swapaxes(1, 2)[..., None]
+    return radio.noise_w / signal_w, gain, direct
 
 
-def side_by_side(bids: Sequence[tuple[Sequence[int], Offers]], rbs: Sequence[int]) -> Offers:
-    """Several relays' offers for some of `rbs` each, as one table. What is absent is a dead link."""
-    each, columns = bids[0][1].labels.shape[1], max(offers.rows.shape[2] for _, offers in bids)
-    labels = np.zeros((len(rbs), len(bids), each), dtype=np.int64)
-    rows = np.zeros((*labels.shape, columns))
-    for bidder, (own_rbs, offers) in enumerate(bids):
-        at = slice(None) if own_rbs == rbs else np.searchsorted(rbs, own_rbs)
-        labels[at, bidder], rows[at, bidder, :, : offers.rows.shape[2]] = offers.labels, offers.rows
-    return Offers(labels.reshape(len(rbs), -1), rows.reshape(len(rbs), -1, columns))
+def side_by_side(rbs: list[int], labels: Ints, columns: Floats) -> Offers:
+    """One table from several relays' offers, (relay, M, K) and (relay, column, M, K)."""
+    labels = labels.swapaxes(0, 1).reshape(len(rbs), -1)
+    return Offers(rbs, labels, columns.transpose(1, 2, 0, 3).reshape(-1, *labels.shape))
 
 
-def pack(rows: Floats) -> bytes:
+def pack(numbers: Floats) -> bytes:
     """The upper half of each number in single precision: 0.04 dB too low at most, and 0 and 1 exactly."""
-    return rows.astype("<f4").ravel().view("<u2")[1::2].tobytes()
+    return numbers.astype(_SINGLE).ravel().view(_HALF)[1::2].tobytes()
 
 
-def unpack(data: bytes, *leading: int) -> Floats:
-    singles = np.left_shift(np.frombuffer(data, "<u2"), 16, dtype=np.uint32).view(np.float32)
-    rows: Floats = singles.astype(np.float64).reshape(*leading, -1)
-    return rows
+def unpack(data: bytes, *shape: int) -> Floats:
+    singles = np.zeros(len(data) // 2, _SINGLE)
+    singles.view(_HALF)[1::2] = np.frombuffer(data, _HALF)
+    return singles.astype(float).reshape(shape)

@@ -19,12 +19,9 @@ from agents.algorithms.online.offers import (
     GAINS,
     KINDS,
     NOBODY,
-    RATE_BPS,
+    PAIR,
     RELAY_LIMIT_W,
-    RELAY_POWER,
-    SINR,
     UE_LIMIT_W,
-    UE_POWER,
     VALUE,
     Curve,
     Outcome,
@@ -32,7 +29,7 @@ from agents.algorithms.online.offers import (
     appraise,
 )
 from agents.plugin import IDLE, Grants, Relay
-from agents.radio import Floats, Ints
+from agents.radio import Floats
 
 
 @dataclass(eq=False, slots=True)
@@ -55,7 +52,7 @@ class Scheduler:
         self._relay_share_w = relay.radio.relay_power_w / max(rbs, 1.0)
         self._by_number: dict[int, _Flow] = {}  # of all its UEs, in their order
         self._flows: list[_Flow] = []  # of those that have reported
-        self._owed_bps = np.zeros(0)  # (U,)
+        self._owed_bps: list[float] = []  # (U,)
 
     def prepare(self, relay: Relay) -> tuple[Prospects, Needs] | None:
         """None if no UE has anything to send."""
@@ -65,45 +62,48 @@ class Scheduler:
         if not flows:
             return None
         prospects = appraise(*self._ways(relay), relay.index, relay.relay_count, self.curve)
-        rate_bps, floor_bps = prospects.best_ways[0], relay.flows.required_bps[list(reports)]
-        owed_bps = floor_bps
-        if relay.timing.in_time:
-            owed_bps = np.array([report.owed_bits for report in reports.values()]) / self._hold_s
-            owed_bps /= goodput_share(relay.radio)
-        self._owed_bps = owed_bps
-        wait = [each.wait * flow.admitted for each, flow in zip(reports.values(), flows, strict=True)]
-
-        value = np.ones(len(flows))
-        if options.objective == "fair" and relay.timing.in_time:  # the slope of the sum of log rates
-            least_bps = tuning.LEAST_FAIR_NATS * self.curve.nat_bps
-            value *= tuning.MOST_VALUE / np.maximum([flow.mean_rate_bps / least_bps for flow in flows], 1.0)
-        # A flow that could fill any number of RBs is offered for all. Any other has just its claims.
-        fills = [report.full_buffer for report in reports.values()] | (owed_bps > rate_bps.sum(axis=1))
-        prospects.rows[..., VALUE] = (value * fills)[prospects.flow_of, None]
+        in_time, count = relay.timing.in_time, relay.radio.resource_blocks
+        is_fair, goodput = in_time and options.objective == "fair", goodput_share(relay.radio)
         # An RB that it could share is cheaper.
-        rb_rate_bps = (rate_bps + tuning.SHARING * prospects.shared_rate_bps[: len(flows)]).mean(axis=1)
-        for flow, floor, rb_bps, it_fills in zip(
-            flows, floor_bps.tolist(), rb_rate_bps.tolist(), fills, strict=True
-        ):
-            flow.cost, flow.filler_bps = floor / (rb_bps + 1), rb_bps if it_fills else 0.0
-        return prospects, Needs(owed_bps, np.array(wait) * options.urgency, floor_bps, value * ~fills)
+        on_rb_bps = prospects.best_bps + tuning.SHARING * prospects.shared_bps[: len(flows)]
+        on_all_bps = np.add.reduce(on_rb_bps, axis=1).tolist()
+        needs, filler_value = Needs([], [], [], []), []
+        for way, (flow, (ue, report)) in enumerate(zip(flows, reports.items(), strict=True)):
+            floor_bps, rb_bps = relay.flows.required_bps.item(ue), on_all_bps[way] / count
+            owed_bps = report.owed_bits / self._hold_s / goodput if in_time else floor_bps
+            value = self._fair_value(flow) if is_fair else 1.0
+            # A flow that could fill any number of RBs is offered for all. Any other has just its claims.
+            fills = report.full_buffer or owed_bps > prospects.best_bps[way].sum()
+            flow.cost, flow.filler_bps = floor_bps / (rb_bps + 1), rb_bps if fills else 0.0
+            filler_value.append(value if fills else 0.0)
+            needs.owed_bps.append(owed_bps)
+            needs.wait.append(report.wait if flow.admitted and options.urgency else 0.0)
+            needs.floor_bps.append(floor_bps)
+            needs.value.append(0.0 if fills else value)
+        prospects.columns[VALUE].T[:] = [filler_value[flow] for flow in prospects.flow_of]
+        self._owed_bps = needs.owed_bps
+        return prospects, needs
 
     def conclude(self, relay: Relay, prospects: Prospects, outcome: Outcome) -> Grants:
         """Step 5. The outcome's winners are ways of `prospects`."""
-        count, rbs = relay.radio.resource_blocks, (outcome.winners != NOBODY).nonzero()[0]
-        ways, won = outcome.winners[rbs], outcome.rows[rbs]
-        flows, direct, offered = prospects.flow_of[ways], prospects.direct[ways], prospects.rows[ways, rbs]
-        holder, is_direct = np.full(count, IDLE), np.zeros(count, dtype=np.bool_)
-        ue_power_w, relay_power_w, sinr = np.zeros((3, count))
-        holder[rbs], is_direct[rbs] = np.array(list(self._air.reports))[flows], direct
-        sinr[rbs] = won[:, SINR]
-        ue_share = np.where(direct, np.maximum(won[:, UE_POWER], won[:, RELAY_POWER]), won[:, UE_POWER])
-        ue_power_w[rbs] = offered[:, UE_LIMIT_W] * ue_share
-        relay_power_w[rbs] = offered[:, RELAY_LIMIT_W] * won[:, RELAY_POWER] * ~direct
-        rates_bps = np.bincount(flows, won[:, RATE_BPS], len(self._flows)).tolist()
+        count, ues, offered = relay.radio.resource_blocks, list(self._air.reports), prospects.columns.item
+        holder, direct = np.array([IDLE] * count), np.zeros(count, dtype=np.bool_)
+        ue_power_w, relay_power_w, sinr = np.zeros(count), np.zeros(count), np.zeros(count)
+        rates_bps = [0.0] * len(ues)
+        for rb, way, row in zip(outcome.rbs, outcome.winners, outcome.rows.tolist(), strict=True):
+            if way == NOBODY:
+                continue
+            ue_share, relay_share, rate_bps, sinr[rb] = row
+            flow = prospects.flow_of[way]
+            if way != flow:  # a direct link has one power for both halves
+                direct[rb], ue_share, relay_share = True, max(ue_share, relay_share), 0.0
+            holder[rb] = ues[flow]
+            ue_power_w[rb] = offered(UE_LIMIT_W, way, rb) * ue_share
+            relay_power_w[rb] = offered(RELAY_LIMIT_W, way, rb) * relay_share
+            rates_bps[flow] += rate_bps
         relay.believe(sum(rates_bps))
         unadmitted = self._review(relay, rates_bps)
-        grants = Grants(holder, ue_power_w, relay_power_w, direct=is_direct, unadmitted=unadmitted)
+        grants = Grants(holder, ue_power_w, relay_power_w, direct=direct, unadmitted=unadmitted)
         return self._air.expect(relay, grants, sinr)
 
     def no_grants(self, relay: Relay) -> Grants:
@@ -111,35 +111,40 @@ class Scheduler:
         nothing = np.zeros(relay.radio.resource_blocks)
         return Grants(np.full(len(nothing), IDLE), nothing, nothing, unadmitted=self._review(relay, []))
 
-    def _ways(self, relay: Relay) -> tuple[Ints, Floats]:
-        """Their labels, and their rows as in an offer."""
+    def _fair_value(self, flow: _Flow) -> float:
+        """The slope of the sum of log rates."""
+        least_bps = tuning.LEAST_FAIR_NATS * self.curve.nat_bps
+        return tuning.MOST_VALUE / max(flow.mean_rate_bps / least_bps, 1.0)
+
+    def _ways(self, relay: Relay) -> tuple[list[int], Floats]:
+        """Their labels, and their columns as in an offer."""
         count, own, flows, air = relay.relay_count, relay.index, relay.flows, self._air
-        ues = np.array(list(air.reports))
-        numbers, is_d2d = np.array(relay.ue_numbers)[ues], flows.is_d2d[ues]
-        neighbours = max(map(len, air.neighbour_gain.values()), default=0)
-        rows = np.zeros((len(ues), relay.radio.resource_blocks, GAINS + 2 * count + neighbours))
-        rows[..., UE_LIMIT_W] = np.minimum(flows.ue_cap_w[ues], self._ue_share_w) * flows.carries[ues]
-        rows[..., RELAY_LIMIT_W] = np.minimum(relay.cap_w, self._relay_share_w)
-        rows[..., ENB_GAIN] = relay.enb_gain
-        rows[..., GAINS : GAINS + count] = flows.uplink_gain[ues].swapaxes(1, 2)
-        rows[..., GAINS + count : GAINS + 2 * count] = flows.downlink_gain[ues].swapaxes(1, 2)
-        labels = KINDS * numbers + is_d2d
+        ues, numbers = np.array(list(air.reports)), relay.ue_numbers
+        labels = [KINDS * numbers[ue] + flows.is_d2d.item(ue) for ue in air.reports]
+        neighbours = max(map(len, air.neighbour_gain.values())) if air.neighbour_gain else 0
+        columns = np.zeros((GAINS + 2 * count + neighbours, len(ues), relay.radio.resource_blocks))
+        columns[UE_LIMIT_W] = (np.minimum(flows.ue_cap_w, self._ue_share_w) * flows.carries).take(ues, axis=0)
+        columns[RELAY_LIMIT_W] = np.minimum(relay.cap_w, self._relay_share_w)
+        columns[ENB_GAIN] = relay.enb_gain
+        columns[GAINS : GAINS + count] = flows.uplink_gain.take(ues, axis=0).swapaxes(0, 1)
+        columns[GAINS + count : GAINS + 2 * count] = flows.downlink_gain.take(ues, axis=0).swapaxes(0, 1)
         if flows.direct_cap_w is None or not neighbours:
-            return labels, rows
-        pairs = is_d2d.nonzero()[0]
-        for pair in pairs.tolist():
-            rows[pair, :, GAINS + 2 * count :] = air.neighbour_gain[int(numbers[pair])]
-        direct_rows = rows[pairs]
-        direct_rows[..., UE_LIMIT_W] = np.minimum(flows.direct_cap_w[ues], self._ue_share_w)[pairs]
-        direct_rows[..., GAINS + own] = direct_rows[..., GAINS + count + own] = air.direct_gain[ues][pairs]
-        return np.concatenate([labels, KINDS * numbers[pairs] + DIRECT]), np.concatenate([rows, direct_rows])
+            return labels, columns
+        pairs = [flow for flow, label in enumerate(labels) if label % KINDS == PAIR]
+        for pair in pairs:
+            columns[GAINS + 2 * count :, pair].T[:] = air.neighbour_gain[labels[pair] // KINDS]
+        direct = columns[:, pairs]
+        direct[UE_LIMIT_W] = np.minimum(flows.direct_cap_w[ues[pairs]], self._ue_share_w)
+        direct[GAINS + own] = direct[GAINS + count + own] = air.direct_gain[ues[pairs]]
+        return labels + [labels[pair] - PAIR + DIRECT for pair in pairs], np.hstack([columns, direct])
 
     def _review(self, relay: Relay, rates_bps: list[float]) -> list[int]:
         """Note what each flow got, admit, and say who is to report. Returns the UEs that are given up."""
         options, everyone = relay.options, list(self._by_number.values())
+        remembered = 1 - 1 / tuning.FAIR_ROUNDS
         for flow in everyone:
-            flow.wait, flow.mean_rate_bps = 0.0, flow.mean_rate_bps * (1 - 1 / tuning.FAIR_ROUNDS)
-        reports, owed = self._air.reports.values(), self._owed_bps.tolist()
+            flow.wait, flow.mean_rate_bps = 0.0, flow.mean_rate_bps * remembered
+        reports, owed = self._air.reports.values(), self._owed_bps
         for flow, report, owed_bps, rate_bps in zip(self._flows, reports, owed, rates_bps, strict=False):
             flow.wait = report.wait * max(0.0, 1 - rate_bps / max(owed_bps, 1.0))
             flow.mean_rate_bps += rate_bps / tuning.FAIR_ROUNDS

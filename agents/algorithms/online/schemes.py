@@ -9,12 +9,12 @@ from agents.algorithms.online.air import brief_algorithm
 from agents.algorithms.online.award import award
 from agents.algorithms.online.claims import Claims, Needs
 from agents.algorithms.online.offers import (
+    OUTCOME_COLUMNS,
     Curve,
     Offers,
     Outcome,
     Prospects,
     appraise,
-    no_outcome,
     pack,
     side_by_side,
     unpack,
@@ -30,7 +30,7 @@ class Bid(Message, type="bid", phase="rb", carrier=X2_PRIVATE):
 
     rbs: list[int]
     labels: list[int]
-    rows: bytes
+    columns: bytes
 
 
 class Award(Message, type="award", phase="power", carrier=X2_PRIVATE):
@@ -44,7 +44,7 @@ class Dossier(Message, type="dossier", phase="csi", carrier=X2_PRIVATE):
     """Every way to serve each of the sender's flows that has reported, on every RB."""
 
     labels: list[int]
-    rows: bytes
+    columns: bytes
     needs: Numbers  # the fields of `Needs`, one after another
 
 
@@ -65,41 +65,62 @@ def online(relay: Relay) -> Program[Grants]:
         ways, offers = claims.offers(options.quiet_offers, options.direct)
         for owner, rbs in deal.items():
             if every_rb[rbs]:
-                bids[owner] = Bid(every_rb[rbs], offers.labels[rbs].ravel().tolist(), pack(offers.rows[rbs]))
+                labels, columns = offers.labels[rbs].ravel().tolist(), offers.columns[:, rbs]
+                bids[owner] = Bid(every_rb[rbs], labels, pack(columns))
 
     heard = yield from relay.exchange(Bid, bids.__getitem__)
-    awards = yield from _award_bids(relay, heard | {relay.index: bids[relay.index]})
+    awards = yield from _award_bids(relay, scheduler.curve, heard | {relay.index: bids[relay.index]})
     answers = yield from relay.exchange(Award, lambda bidder: awards.get(bidder, _NO_AWARD))
     answers[relay.index] = awards.get(relay.index, _NO_AWARD)
     if not prepared:
         return scheduler.no_grants(relay)
+    return scheduler.conclude(relay, prepared[0], _outcome_in(answers, bids).among(ways))
 
-    outcome = no_outcome(count)  # the RBs of an owner that is lost stay idle, and are dealt anew next round
+
+def _outcome_in(answers: Mapping[int, Award], bids: Mapping[int, Bid]) -> Outcome:
+    """The RBs of an owner that is lost stay idle, and are dealt anew in the next round."""
+    rbs, winners, rows = [], [], b""
     for owner, answer in answers.items():
         if answer.winners:
-            outcome.winners[deal[owner]] = answer.winners
-            outcome.rows[deal[owner]] = unpack(answer.rows, len(answer.winners))
-    return scheduler.conclude(relay, prepared[0], Outcome(outcome.among(ways), outcome.rows))
+            rbs += bids[owner].rbs
+            winners += answer.winners
+            rows += answer.rows
+    return Outcome(rbs, winners, unpack(rows, len(rbs), OUTCOME_COLUMNS))
 
 
-def _award_bids(relay: Relay, bids: Mapping[int, Bid]) -> Program[dict[int, Award]]:
+def _award_bids(relay: Relay, curve: Curve, bids: Mapping[int, Bid]) -> Program[dict[int, Award]]:
     """An owner awards whatever RBs it is asked for, so relays need not agree on who is live."""
-    bids = {bidder: bid for bidder, bid in sorted(bids.items()) if bid.rbs}
-    if not bids:
+    bidders = [bidder for bidder in sorted(bids) if bids[bidder].rbs]
+    if not bidders:
         return {}
     rbs = sorted({rb for bid in bids.values() for rb in bid.rbs})
-    table = side_by_side([(bid.rbs, _offers_in(bid)) for bid in bids.values()], rbs)
-    outcomes = yield from award(relay, table, list(bids))
+    outcomes = yield from award(relay, curve, _offers_in([bids[bidder] for bidder in bidders], rbs), bidders)
     awards = {}
-    for (bidder, bid), outcome in zip(bids.items(), outcomes, strict=True):
-        asked = slice(None) if bid.rbs == rbs else np.searchsorted(rbs, bid.rbs)
-        awards[bidder] = Award(outcome.winners[asked].tolist(), pack(outcome.rows[asked]))
+    for bidder, outcome in zip(bidders, outcomes, strict=True):
+        winners, rows = outcome.winners, outcome.rows
+        if bids[bidder].rbs != rbs:
+            asked = [rbs.index(rb) for rb in bids[bidder].rbs]
+            winners, rows = [winners[at] for at in asked], rows[asked]
+        awards[bidder] = Award(winners, pack(rows))
     return awards
 
 
-def _offers_in(bid: Bid) -> Offers:
-    labels = np.array(bid.labels).reshape(len(bid.rbs), -1)
-    return Offers(labels, unpack(bid.rows, *labels.shape))
+def _offers_in(bids: list[Bid], rbs: list[int]) -> Offers:
+    """What a bid lacks is a dead link: some of `rbs`, or the last columns, which only direct links have."""
+    bids = [bid if bid.rbs == rbs else _widened(bid, rbs) for bid in bids]
+    labels = np.array([bid.labels for bid in bids]).reshape(len(bids), len(rbs), -1)
+    length = max([len(bid.columns) for bid in bids])
+    data = b"".join([bid.columns.ljust(length, b"\0") for bid in bids])
+    return side_by_side(rbs, labels, unpack(data, len(bids), -1, *labels.shape[1:]))
+
+
+def _widened(bid: Bid, rbs: list[int]) -> Bid:
+    own_labels, at = np.reshape(bid.labels, (len(bid.rbs), -1)), np.searchsorted(rbs, bid.rbs)
+    own_columns = unpack(bid.columns, -1, *own_labels.shape)
+    labels = np.zeros((len(rbs), own_labels.shape[1]), dtype=np.int64)
+    columns = np.zeros((len(own_columns), *labels.shape))
+    labels[at], columns[:, at] = own_labels, own_columns
+    return Bid(rbs, labels.ravel().tolist(), pack(columns))
 
 
 def split(relay: Relay) -> Program[Grants]:
@@ -137,12 +158,12 @@ def _ask(relay: Relay, prepared: tuple[Prospects, Needs] | None, head: int) -> P
     dossier = _NO_DOSSIER
     if prepared:
         prospects, needs = prepared
-        dossier = Dossier(prospects.labels.tolist(), pack(prospects.rows), np.concatenate(needs))
+        dossier = Dossier(prospects.labels, pack(prospects.columns), np.ravel(needs))
     relay.send(head, dossier)
     answer = (yield from relay.receive(Award, [head])).get(head)
     if not (answer and answer.winners):
         return None
-    return Outcome(np.array(answer.winners), unpack(answer.rows, len(answer.winners)))
+    return Outcome(list(range(len(answer.winners))), answer.winners, unpack(answer.rows, -1, OUTCOME_COLUMNS))
 
 
 def _decide_as_head(relay: Relay, own: tuple[Prospects, Needs] | None) -> Program[Outcome | None]:
@@ -151,14 +172,14 @@ def _decide_as_head(relay: Relay, own: tuple[Prospects, Needs] | None) -> Progra
     dossiers = yield from relay.receive(Dossier, relay.live_relays)
     for other, dossier in dossiers.items():
         if dossier.labels:
-            rows = unpack(dossier.rows, len(dossier.labels), count)
-            prospects = appraise(np.array(dossier.labels), rows, other, relay.relay_count, curve)
-            flows[other] = prospects, Needs(*dossier.needs.reshape(len(Needs._fields), -1))
+            columns = unpack(dossier.columns, -1, len(dossier.labels), count)
+            prospects = appraise(dossier.labels, columns, other, relay.relay_count, curve)
+            flows[other] = prospects, Needs(*dossier.needs.reshape(len(Needs._fields), -1).tolist())
     passes = tuning.SNAPSHOT_PASSES if curve.exact else tuning.GATHERED_PASSES
     outcomes = (yield from _settle(relay, flows, list(range(count)), passes)) if flows else {}
     for other in dossiers:
         outcome = outcomes.get(other)
-        relay.send(other, Award(outcome.winners.tolist(), pack(outcome.rows)) if outcome else _NO_AWARD)
+        relay.send(other, Award(outcome.winners, pack(outcome.rows)) if outcome else _NO_AWARD)
     return outcomes.get(relay.index)
 
 
@@ -167,32 +188,38 @@ def _settle(
 ) -> Program[dict[int, Outcome]]:
     """Bids and awards in one place. A pass costs no message there, so a claim that has lost tries another RB.
 
-    Returns each relay's outcome on all N RBs, of which only `rbs` are used. Its winners are ways. In time it
-    is the last pass's, and in a snapshot that of the pass which misses the fewest floors.
+    Returns each relay's outcome on `rbs`, with ways as winners. In time it is the last pass's, and in a
+    snapshot that of the pass which misses the fewest floors.
     """
-    count, options, alone = relay.radio.resource_blocks, relay.options, len(flows) == 1
+    options, alone = relay.options, len(flows) == 1
     curve = Curve(relay.radio, not relay.timing.in_time)
     bidders = [
         Claims(*prepared, curve, home=None if alone else slice(place, None, len(flows)))
         for place, prepared in enumerate(flows.values())
     ]
-    best, least_missed = [no_outcome(count) for _ in bidders], np.inf
+    best, least_missed = [Outcome([], [], np.zeros((0, OUTCOME_COLUMNS))) for _ in bidders], np.inf
     for _ in range(passes if rbs else 0):
         for claims in bidders:
             claims.add(rbs)
         lists = [claims.offers(not alone and options.quiet_offers, options.direct) for claims in bidders]
-        bids = [(rbs, Offers(offers.labels[rbs], offers.rows[rbs])) for _, offers in lists]
-        awarded = yield from award(relay, side_by_side(bids, rbs), list(flows))
-        outcomes, missed = [no_outcome(count) for _ in bidders], 0
-        for claims, (ways, _), won, outcome in zip(bidders, lists, awarded, outcomes, strict=True):
-            outcome.winners[rbs], outcome.rows[rbs] = won.among(ways[rbs]), won.rows
-            missed += claims.withdraw_lost(outcome)
+        table = _offers_on(rbs, [offers for _, offers in lists])
+        awarded = yield from award(relay, curve, table, list(flows))
+        outcomes = [won.among(ways) for won, (ways, _) in zip(awarded, lists, strict=True)]
+        missed = sum(map(Claims.withdraw_lost, bidders, outcomes))
         if relay.timing.in_time or missed < least_missed:
             best, least_missed = outcomes, missed
         if not missed:
             break
         yield None
     return dict(zip(flows, best, strict=True))
+
+
+def _offers_on(rbs: list[int], lists: list[Offers]) -> Offers:
+    labels = np.array([offers.labels[rbs] for offers in lists])
+    columns = np.zeros((len(lists), max(len(offers.columns) for offers in lists), *labels.shape[1:]))
+    for bidder, offers in enumerate(lists):
+        columns[bidder, : len(offers.columns)] = offers.columns[:, rbs]
+    return side_by_side(rbs, labels, columns)
 
 
 ONLINE = brief_algorithm(online, tuning.OnlineOptions, messages=(Bid, Award))

@@ -23,6 +23,7 @@ from agents.algorithms.online.offers import (
     pack,
     unpack,
 )
+from agents.algorithms.online.schemes import Bid, _award_bids
 from agents.algorithms.online.tuning import OnlineOptions
 from orchestrator.input import load_scenario
 from orchestrator.world.build import build_cell
@@ -41,10 +42,10 @@ def awarded(uplink_db, weight=0, owed_bps=0, enb_db=-80, radio=RADIO, in_time=Fa
     rows[0, :, :GAINS] = 1, 0, 0, LIMIT_W, LIMIT_W, enb_gain
     rows[0, :, WEIGHT], rows[0, :, OWED_BPS] = weight, owed_bps
     rows[0, :, GAINS:] = np.hstack([10 ** (np.array(uplink_db) / 10), enb_gain * np.eye(count)])
-    timing = SimpleNamespace(in_time=in_time)
-    owner = SimpleNamespace(radio=radio, relay_count=count, options=OnlineOptions(), timing=timing)
+    offers = Offers([0], KINDS * np.arange(count)[None] + CELLULAR, rows.transpose(2, 0, 1))
+    owner = SimpleNamespace(relay_count=count, options=OnlineOptions())
     with pytest.raises(StopIteration) as done:
-        next(award(owner, Offers(KINDS * np.arange(count)[None] + CELLULAR, rows), list(range(count))))
+        next(award(owner, Curve(radio, exact=not in_time), offers, list(range(count))))
     return done.value.value
 
 
@@ -135,7 +136,23 @@ def test_the_rate_that_the_owners_expect_is_the_rate_delivered(direct):
 
 def test_offers_cross_x2_a_little_low():
     rows = np.append(10 ** np.random.default_rng(0).uniform(-25, 12, 98), [0, 1]).reshape(5, 2, 10)
-    arrived = unpack(pack(rows), 5, 2)
+    arrived = unpack(pack(rows), 5, 2, 10)
     assert (arrived <= rows * (1 + 1e-7)).all()
     assert (arrived >= rows * 10**-0.004).all()
     assert arrived[-1, -1, -1] == 1
+
+
+def test_an_owner_answers_each_bidder_on_the_rbs_that_it_asked_for():
+    """Relays that disagree about who is live deal differently. Here the second is the faster on RB 2."""
+    bids = {}
+    for relay, (rbs, gain) in enumerate([([0, 2], 1e-9), ([2, 5], 1e-7)]):
+        columns = np.full((GAINS + 4, 2, 1), gain)
+        columns[:GAINS].T[:] = 1, 0, 0, LIMIT_W, LIMIT_W, gain
+        bids[relay] = Bid(rbs, [KINDS * relay] * 2, pack(columns))
+    owner = SimpleNamespace(relay_count=2, options=OnlineOptions(reuse=False))
+    with pytest.raises(StopIteration) as done:
+        next(_award_bids(owner, Curve(RADIO, exact=False), bids))
+    slow, fast = done.value.value.values()
+    assert (slow.winners, fast.winners) == ([0, NOBODY], [0, 0])
+    slow_bps, fast_bps = (unpack(answer.rows, 2, -1)[:, RATE_BPS] for answer in (slow, fast))
+    assert fast_bps[0] == fast_bps[1] > slow_bps[0] > slow_bps[1] == 0

@@ -22,12 +22,12 @@ CURVE = Curve(scenario_with().radio.in_watts(), exact=False)
 
 def claims_of(rate_bps, wait, shared_bps=0.0, owed_bps=1e5, floor_bps=128e3, home=slice(0)):
     rate_bps = np.array(rate_bps, dtype=float)
-    rows, each = np.zeros((*rate_bps.shape, GAINS)), np.ones(len(rate_bps))
-    rows[..., VALUE] = 1
-    prospects = Prospects(KINDS * np.arange(len(rate_bps)), rows, rate_bps, shared_bps + 0 * rate_bps)
-    claims = Claims(
-        prospects, Needs(owed_bps * each, np.array(wait), floor_bps * each, 0 * each), CURVE, home
-    )
+    columns, each = np.zeros((GAINS, *rate_bps.shape)), np.ones(len(rate_bps))
+    columns[VALUE] = 1
+    labels = [KINDS * flow for flow in range(len(rate_bps))]
+    prospects = Prospects(labels, columns, rate_bps, shared_bps + 0 * rate_bps)
+    needs = Needs(*((need * each).tolist() for need in (owed_bps, wait, floor_bps, 0)))
+    claims = Claims(prospects, needs, CURVE, home)
     claims.add(list(range(rate_bps.shape[1])))
     return claims
 
@@ -35,7 +35,7 @@ def claims_of(rate_bps, wait, shared_bps=0.0, owed_bps=1e5, floor_bps=128e3, hom
 def claimed(claims):
     """The flow that claims each RB."""
     ways, offers = claims.offers(quiet=True, direct=False)
-    return np.where(offers.rows[:, 0, WEIGHT] > 0, ways[:, 0], NOBODY).tolist()
+    return np.where(offers.columns[WEIGHT, :, 0] > 0, ways[:, 0], NOBODY).tolist()
 
 
 def test_the_flow_that_has_waited_longest_chooses_first_and_takes_no_more_than_it_is_owed():
@@ -46,8 +46,8 @@ def test_the_flow_that_has_waited_longest_chooses_first_and_takes_no_more_than_i
 
 def test_a_large_backlog_claims_several_rbs_each_with_less_weight():
     _, offers = claims_of([[1e6] * 4], [0.9], owed_bps=2e6).offers(quiet=False, direct=False)
-    assert offers.rows[:, 0, OWED_BPS].tolist() == [2e6, 1.2e6, 4e5, 0]
-    assert (np.diff(offers.rows[:, 0, WEIGHT]) < 0).all()
+    assert offers.columns[OWED_BPS, :, 0].tolist() == [2e6, 1.2e6, 4e5, 0]
+    assert (np.diff(offers.columns[WEIGHT, :, 0]) < 0).all()
 
 
 def test_of_two_flows_on_the_brink_the_one_that_needs_less_gets_the_rb():
@@ -56,7 +56,7 @@ def test_of_two_flows_on_the_brink_the_one_that_needs_less_gets_the_rb():
 
 def test_a_weak_flow_outbids_a_fast_one_before_it_is_late():
     _, offers = claims_of([[3e4]], [0.8]).offers(quiet=False, direct=False)
-    assert offers.rows[0, 0, WEIGHT] * 3e4 > 2e6
+    assert offers.columns[WEIGHT, 0, 0] * 3e4 > 2e6
 
 
 def test_a_flow_likes_an_rb_that_it_could_share():
@@ -82,6 +82,6 @@ def test_beside_its_fastest_flows_a_relay_offers_the_one_that_would_best_share()
 
 def test_a_claim_that_has_lost_tries_another_rb_in_the_next_pass():
     claims = claims_of([[2e6, 1e6]], [0.8])
-    assert claims.withdraw_lost(Outcome(np.full(2, NOBODY), np.zeros((2, OUTCOME_COLUMNS)))) == 1
+    assert claims.withdraw_lost(Outcome([0, 1], [NOBODY] * 2, np.zeros((2, OUTCOME_COLUMNS)))) == 1
     claims.add([0, 1])
     assert claimed(claims) == [NOBODY, 0]
