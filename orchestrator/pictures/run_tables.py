@@ -17,6 +17,7 @@ from orchestrator.results.remarks import (
 )
 from orchestrator.results.summary import traffic_totals
 from orchestrator.version import __version__
+from orchestrator.words import first_few
 
 _MOST_NAMED = 20
 _MOST_EVENTS = 200
@@ -118,8 +119,7 @@ def _warnings(result: Result) -> Iterator[str]:
         asked_ms = result.scenario.time.duration_ms
         yield f"The run was interrupted at {result.timeline.duration_ms:,.10g} of {asked_ms:,.10g} ms."
     if lost := [agent.id for agent in result.agents if agent.lost]:
-        more = f" and {len(lost) - _MOST_NAMED:,} more" if len(lost) > _MOST_NAMED else ""
-        yield f"Lost: {', '.join(lost[:_MOST_NAMED])}{more}. What a dead agent sent is not counted."
+        yield f"Lost: {first_few(lost, _MOST_NAMED)}. What a dead agent sent is not counted."
     if not (result.timeline or result.ue_power_w.any()):
         yield "No RB was granted."
     yield from result.warnings

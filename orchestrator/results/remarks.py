@@ -11,7 +11,7 @@ import numpy as np
 
 from agents.radio import Bools, Floats
 from orchestrator.play.result import Result
-from orchestrator.play.swarm.roster import listed
+from orchestrator.words import first_few
 from orchestrator.world.cell import Allocation
 from orchestrator.world.reception import sinr_per_w
 from orchestrator.world.rounds import Event
@@ -46,7 +46,7 @@ def reasons_for_misses(result: Result) -> Iterator[str]:
     plain = list(_plain_causes(result))
     for fits, words in (*plain, *_causes_in_the_grants(result)):
         if (named := unexplained & fits).any():
-            yield words.format(listed(ids[named].tolist()))
+            yield words.format(first_few(ids[named].tolist()))
             unexplained &= ~named
     beyond_help = np.any([fits for fits, _ in plain], axis=0)
     if not (result.floor_met | beyond_help).all() and (advice := _advice(result)):
@@ -64,7 +64,7 @@ def met_below_the_floor(result: Result) -> Iterator[str]:
     below = result.floor_met & ~floor_met(result.cell, result.rate_bps) & ~np.isnan(shown_floor_bps(result))
     if result.timeline and below.any():
         yield (
-            f"The mean rate of {listed(np.array(result.flow_ids)[below].tolist())} was below the floor, "
+            f"The mean rate of {first_few(np.array(result.flow_ids)[below].tolist())} was below the floor, "
             f"which still counts as met: at least {ON_TIME_SHARE:.0%} of the bits were on time. Bits that "
             "still wait at the end are not late, and a flow may have had less to send."
         )
@@ -89,7 +89,7 @@ def discovery_in_words(result: Result) -> Iterator[str]:
         f"{findings.beacons:,} beacons."
     )
     if missing := ids[~is_found & ~np.isnan(findings.started_ms)].tolist():
-        yield f"Never found: {listed(missing)}."
+        yield f"Never found: {first_few(missing)}."
 
 
 def direct_share(result: Result) -> Floats:
@@ -103,7 +103,7 @@ def direct_share(result: Result) -> Floats:
 
 def direct_grants(result: Result) -> Iterator[str]:
     if pairs := np.array(result.flow_ids)[direct_share(result) > 0].tolist():
-        yield f"Grants on the direct link went to {listed(pairs)}."
+        yield f"Grants on the direct link went to {first_few(pairs)}."
 
 
 def events_in_words(events: Iterable[Event]) -> Iterator[str]:
@@ -112,7 +112,7 @@ def events_in_words(events: Iterable[Event]) -> Iterator[str]:
     for event in events:
         deed = {"stop": "stopped", "start": "started", "handover": f"moved to {event.relay}"}[event.action]
         nodes[event.at_ms, deed].append(event.node)
-    yield from (f"At {at_ms:,.10g} ms {listed(names)} {deed}." for (at_ms, deed), names in nodes.items())
+    yield from (f"At {at_ms:,.10g} ms {first_few(names)} {deed}." for (at_ms, deed), names in nodes.items())
 
 
 def _plain_causes(result: Result) -> _Causes:

@@ -12,8 +12,8 @@ from rich.console import Console
 from rich.table import Table
 
 from orchestrator.play.result import Result, bler_of
-from orchestrator.play.swarm.roster import listed
 from orchestrator.results.remarks import remarks, shown_floor_bps
+from orchestrator.words import first_few
 from protocol.traffic import RECOVERY, TrafficRow
 
 _MOST_FLOW_ROWS = 60
@@ -178,7 +178,7 @@ def _messages_in_words(result: Result) -> Iterable[str]:
             "Dropped: " + ", ".join(f"{count:,} {reason}" for reason, count in sorted(dropped.items())) + "."
         )
     if lost := [agent.id for agent in result.agents if agent.lost]:
-        yield f"Lost: {listed(lost)}."
+        yield f"Lost: {first_few(lost)}."
 
 
 def _dbm(power_w: float) -> str:

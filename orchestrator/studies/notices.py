@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from orchestrator.studies.metrics import BROKEN, IMPOSSIBLE, PER_DROP, UNFAIR, Row, as_typed, varied_keys
+from orchestrator.words import with_and
 
 # A cap outage is far higher than another if it passes it by both of these.
 _UNFAIR_FACTOR, _UNFAIR_MARGIN = 3, 0.05
@@ -96,7 +97,7 @@ def listed(values: Sequence[object]) -> str:
     words = [str(as_typed(value)) for value in values]
     if len(words) > _MOST_VALUES_NAMED:
         words[_MOST_VALUES_NAMED - 1 :] = [f"{len(words) - _MOST_VALUES_NAMED + 1:,} more"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+    return with_and(words)
 
 
 def warn_of(summary: Sequence[Row]) -> None:

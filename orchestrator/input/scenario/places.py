@@ -18,6 +18,7 @@ from orchestrator.input.settings import LONGEST_NAME, CellSettings, EventSetting
 from orchestrator.input.tables import name_key
 from orchestrator.input.trace_formats import read_trace
 from orchestrator.input.traces import Trace, Track
+from orchestrator.words import first_few
 
 _NO_TRACE = Trace({}, -math.inf, math.inf, [], ())
 _MOST_LISTED = 3
@@ -191,5 +192,4 @@ def _trace_warnings(scenario: Scenario, trace: Trace, tracks: Mapping[str, Track
 
 
 def _listed(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _MOST_LISTED:,} more" if len(names) > _MOST_LISTED else ""
-    return ", ".join(map(shown, names[:_MOST_LISTED])) + more
+    return first_few([shown(name) for name in names], _MOST_LISTED)

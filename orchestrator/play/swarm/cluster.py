@@ -27,7 +27,8 @@ from orchestrator.play.swarm.capacity import reserve_descriptors
 from orchestrator.play.swarm.conductor import Conductor
 from orchestrator.play.swarm.launcher import Order
 from orchestrator.play.swarm.on_worker import Survey
-from orchestrator.play.swarm.roster import ControlHub, listed
+from orchestrator.play.swarm.roster import ControlHub
+from orchestrator.words import first_few
 from protocol.addresses import Address, unused_address
 from protocol.control import ORCHESTRATOR
 from protocol.keys import RunKeys
@@ -112,7 +113,7 @@ def _as_workers_find(algorithm: str) -> tuple[str, str | None]:
 def _surveys(client: Any, scheduler: str, algorithm: str, file_checksum: str | None) -> dict[str, Survey]:
     if silent := dask_client.check_workers(client, scheduler):
         raise InputError(
-            f"The Dask scheduler cannot reach its worker {listed(silent)}. Open its port, or stop it."
+            f"The Dask scheduler cannot reach its worker {first_few(silent)}. Open its port, or stop it."
         )
     return _answers(client.run(on_worker.survey, algorithm, file_checksum, on_error="return"))
 
@@ -187,7 +188,7 @@ class _Tasks:
     def check(self) -> None:
         for future, order in self._orders.items():
             if future.done():
-                raise SwarmError(f"Could not start {listed(list(order.roles))}: {_why_ended(future)}")
+                raise SwarmError(f"Could not start {first_few(list(order.roles))}: {_why_ended(future)}")
 
     def note_assembled(self, restart: bool) -> None:
         """Dask sees to a lost worker. `restart` sees to a task that ends, as on a host that was cut off."""
@@ -209,7 +210,7 @@ class _Tasks:
             if self._is_over or future.cancelled():
                 return
             order = self._orders.pop(future)
-            self._log.warning(f"a worker gave up {listed(list(order.roles))}: {_why_ended(future)}")
+            self._log.warning(f"a worker gave up {first_few(list(order.roles))}: {_why_ended(future)}")
             if restarts_left:
                 self.start(order).add_done_callback(partial(self._restart, restarts_left - 1))
 

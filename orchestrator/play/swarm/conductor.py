@@ -8,7 +8,8 @@ from agents.node.roles import role_of
 from agents.shell.log import Log
 from orchestrator.errors import SwarmError
 from orchestrator.play.briefing import NEWCOMER, Briefing
-from orchestrator.play.swarm.roster import ControlHub, Roster, listed
+from orchestrator.play.swarm.roster import ControlHub, Roster
+from orchestrator.words import first_few
 from orchestrator.world.rounds import View
 from protocol.control import Collect, Counts, Directory, Hello, Membership, Ready, Report, Stop, Tally
 from protocol.schema import Message
@@ -73,7 +74,7 @@ class Conductor:
             for name in living:  # as a name service would: nobody is told to use these addresses
                 self._roster.tell(name, self._directory(name, relays))
         if back:
-            self._log.warning(f"{listed(back)} came back")
+            self._log.warning(f"{first_few(back)} came back")
             self.lost -= set(back)
             self.on_return()
         return back
@@ -118,7 +119,7 @@ class Conductor:
                 continue
             if check:
                 check()
-            missing = listed([name for name in self.roles if name not in heard])
+            missing = first_few([name for name in self.roles if name not in heard])
             waited_s = time.monotonic() - since_s
             if waited_s >= wait_s:
                 raise SwarmError(f"Gave up after {wait_s:g} s: {missing} {failure}.")

@@ -6,6 +6,7 @@ import zmq
 
 from agents.round.configuration import CONTROL_MESSAGES
 from orchestrator.errors import InputError
+from orchestrator.words import first_few
 from protocol.addresses import Address
 from protocol.codec import Codec
 from protocol.control import ORCHESTRATOR, Counts, Dismissal, Hello, Refusal, Report
@@ -13,8 +14,6 @@ from protocol.keys import Keys
 from protocol.links import Context, Hub
 from protocol.schema import Message
 from protocol.traffic import Traffic
-
-_NAMES_SHOWN = 8
 
 
 class ControlHub:
@@ -130,12 +129,7 @@ class Roster:
 
     def _objection(self, name: str, hello: Hello) -> str:
         if name not in self._roles:
-            return f"the scenario has no such agent. Its ids are {listed(list(self._roles))}."
+            return f"the scenario has no such agent. Its ids are {first_few(list(self._roles))}."
         if hello.role != (role := self._roles[name]):
             return f"it is a {role} in this scenario. Start it with `d2d-swarm {role}`."
         return "" if self.is_open or self._takes_returns else "the run has already begun."
-
-
-def listed(names: list[str]) -> str:
-    more = len(names) - _NAMES_SHOWN
-    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")

@@ -17,6 +17,7 @@ from orchestrator.studies.reproduction.plan import (
     REPAIRED,
 )
 from orchestrator.studies.reproduction.theorems import MOST_ITERATIONS
+from orchestrator.words import with_and
 
 HOLDS, FAILS, UNCLEAR = "holds", "fails", "unclear"
 CLAIMED_DELAY_MS = 0.242
@@ -249,8 +250,8 @@ def hangs_on(verdicts: Mapping[_Reading, str]) -> str:
         turning.update(differ if len(differ) == 1 else ())
     values = {at: dict.fromkeys(reading[at] for reading in inside) for at in sorted(turning)}
     common = [at for at in values if any(reading[at] not in (*values[at], "") for reading in verdicts)]
-    needs = _listed(" or ".join(_IN_WORDS.get(value, value) for value in values[at]) for at in common)
-    others = _listed(list(_ASSUMPTIONS.values())[at] for at in sorted(turning.difference(common)))
+    needs = with_and(" or ".join(_IN_WORDS.get(value, value) for value in values[at]) for at in common)
+    others = with_and(list(_ASSUMPTIONS.values())[at] for at in sorted(turning.difference(common)))
     parts = [f"{rarer} only with {needs}" * bool(needs), f"turns on {others}" * bool(others)]
     text = "; it also ".join(filter(None, parts))
     return text[:1].upper() + text[1:]
@@ -277,11 +278,6 @@ def _verdict(claim: Claim, verdicts: Mapping[_Reading, str], judged: Sequence[Fi
         text += f", unclear under {found.count(UNCLEAR)}" if UNCLEAR in found else ""
     numbers = [one.value for one in judged if one.value is not None]
     return f"{text}: {claim.span.format(min(numbers), max(numbers))}" if claim.span and numbers else text
-
-
-def _listed(words: Iterable[str]) -> str:
-    *first, last = [*words] or [""]
-    return f"{', '.join(first)} and {last}" if first else last
 
 
 def _markdown(table: Table, text_columns: int) -> list[str]:
