@@ -29,15 +29,6 @@ def iterated(power: Floats, signal: Floats, cross: Floats, weight: Floats) -> Fl
     return new
 
 
-def one_hop_powers(gain: Floats, weight: Floats, iterations: int = 100) -> Floats:
-    """As published, from full power; (..., K). `gain`, (..., K, K), is by hearer and sender."""
-    signal, cross = np.diagonal(gain, axis1=-2, axis2=-1), gain * (1 - np.eye(gain.shape[-1]))
-    power = np.ones(signal.shape)
-    for _ in range(iterations):
-        power = iterated(power, signal, cross, weight)
-    return power
-
-
 def switched_on(power: Floats) -> Bools:
     """FPLinQ's schedule, (..., K)."""
     return power > ON_ABOVE

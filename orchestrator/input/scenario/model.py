@@ -126,11 +126,6 @@ class Scenario(Section):
         return self.time.duration_ms > 0
 
     @property
-    def roams(self) -> bool:
-        """Whether some UE's relay is not known from the scenario alone, or may change."""
-        return self.in_time or self.layout.attach == "best" or any(flow.relay is None for flow in self.flows)
-
-    @property
     def direct_power_w(self) -> float:
         return watts(self.radio.ue_power_dbm if self.direct.power_dbm is None else self.direct.power_dbm)
 

@@ -10,7 +10,7 @@ import pytest
 import orchestrator
 from orchestrator.baselines.rivals.beam import best_powers
 from orchestrator.baselines.rivals.planner import SharedRb
-from orchestrator.baselines.rivals.wmmse import fplinq, one_hop_powers, switched_on, wmmse
+from orchestrator.baselines.rivals.wmmse import fplinq, iterated, switched_on, wmmse
 from orchestrator.world.build import build_cell
 from tests.helpers import ROOT, cli, scenario_with
 
@@ -28,6 +28,15 @@ def sinr_of(gain, power):
     return wanted / (1 + (gain @ power[..., None])[..., 0] - wanted)
 
 
+def one_hop_powers(gain):
+    """As published: equal weights, from full power."""
+    signal, cross = np.diagonal(gain, axis1=-2, axis2=-1), gain * (1 - np.eye(gain.shape[-1]))
+    power = np.ones(signal.shape)
+    for _ in range(100):
+        power = iterated(power, signal, cross, np.ones(signal.shape[-1]))
+    return power
+
+
 def run(name, settings, seed=1):
     return orchestrator.run(algorithm=name, engine="inprocess", seed=seed, settings=settings)
 
@@ -35,7 +44,7 @@ def run(name, settings, seed=1):
 @pytest.mark.parametrize(("links", "efficiency"), [(10, 2.82), (20, 3.64), (30, 4.16)])
 def test_wmmse_reaches_the_known_rates_on_rayleigh_links(links, efficiency):
     gain = np.random.default_rng(links).exponential(size=(1500, links, links))
-    power = one_hop_powers(gain, np.ones(links))
+    power = one_hop_powers(gain)
     assert np.log2(1 + sinr_of(gain, power)).sum(axis=1).mean() == pytest.approx(efficiency, abs=0.06)
 
 
@@ -46,7 +55,7 @@ def test_fplinq_reaches_the_known_rate_on_fifty_links():
     decades = np.log10(abs(rx[:, :, None] - tx[:, None]) / 72.05)
     gain_db = 2.5 * np.eye(50) - 77.18 - np.where(decades > 0, 40, 20) * decades
     gain = 10 ** ((gain_db + 40 + 169) / 10) / 5e6
-    is_on = switched_on(one_hop_powers(gain, np.ones(50)))
+    is_on = switched_on(one_hop_powers(gain))
 
     def mbps(power):
         return 5 * np.log2(1 + sinr_of(gain, power) / 10**0.6).sum(axis=1).mean()

@@ -101,11 +101,3 @@ def test_a_run_too_large_is_refused(tmp_path):
     for path in (None, write(tmp_path)):
         with pytest.raises(InputError, match="100,000,000 steps"):
             build_cell(load_scenario(path, fine))
-
-
-def test_who_roams(tmp_path):
-    assert not load_scenario().roams
-    assert not load_scenario(write(tmp_path)).roams
-    assert load_scenario(None, ["time.duration_ms=1"]).roams
-    assert load_scenario(None, ["layout.attach=best"]).roams
-    assert load_scenario(write(tmp_path, SCENARIO.replace('relay = "mast"\n', "", 1))).roams
