@@ -15,7 +15,7 @@ from orchestrator.studies.grid import checked_vary
 from orchestrator.studies.notices import warn_of
 from orchestrator.studies.schemes import Choice, parse_schemes
 from orchestrator.studies.sweep import Sweep
-from orchestrator.studies.workers import workers_for
+from orchestrator.studies.workers import Workers, workers_for
 from orchestrator.world.held_cell import held_in, job_of
 from orchestrator.world.user_cell import UserCell
 
@@ -40,10 +40,7 @@ def compare(
 
     A scheme is a name, "file.py:attribute", or a function from a cell to (ue_power_w, relay_power_w).
     """
-    source, pool = (
-        source_of(scenario),
-        workers_for(checked_count(workers, "workers", _MOST_WORKERS), scheduler),
-    )
+    source, pool = source_of(scenario), _pool(workers, scheduler)
     choice = _choice(schemes)
     job = job_of(source, settings or {}, "paper", seed)
     found = compared(
@@ -68,10 +65,7 @@ def sweep(
 
     With `out` it writes that folder, and resumes from it. A scheme that has changed is measured anew.
     """
-    source, pool = (
-        source_of(scenario),
-        workers_for(checked_count(workers, "workers", _MOST_WORKERS), scheduler),
-    )
+    source, pool = source_of(scenario), _pool(workers, scheduler)
     varied, choice = checked_vary(vary), _choice(schemes)
     count = checked_count(drops, "drops", _MOST_DROPS)
     wanted = Sweep(varied, choice.names, count, source, settings or {}, seed, own=choice.own)
@@ -83,6 +77,10 @@ def load_sweep(folder: AnyPath) -> Rows:
     if not isinstance(folder, str | PathLike):
         raise InputError(f"The folder is {shown(folder)}. Give the path that a sweep's `out` named.")
     return _told(stored_rows(Path(folder)))
+
+
+def _pool(workers: int | None, scheduler: str | None) -> Workers:
+    return workers_for(checked_count(workers, "workers", _MOST_WORKERS), scheduler)
 
 
 def _choice(schemes: Schemes) -> Choice:

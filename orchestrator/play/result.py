@@ -167,9 +167,8 @@ class Result(Signalling):
     def settings(self) -> dict[str, Any]:
         """All that it takes to repeat the run."""
         settings = self.scenario.settings(*([self.algorithm] if self.agents else []))
-        settings["radio"]["resource_blocks"] = (
-            self.cell.radio.resource_blocks
-        )  # a gains file may have decided
+        # A gains file may have decided it.
+        settings["radio"]["resource_blocks"] = self.cell.radio.resource_blocks
         return settings
 
     def __repr__(self) -> str:
