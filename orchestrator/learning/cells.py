@@ -18,7 +18,7 @@ from orchestrator.world.held_cell import HeldCell, cell_of
 from orchestrator.world.side_by_side import side_by_side
 from orchestrator.world.world import World
 
-_MOST_GAINS_SIDE_BY_SIDE = 2**15  # in a step. More would only leave the processor's cache.
+_MOST_GAINS_SIDE_BY_SIDE = 2**16  # in a step. More would only leave the processor's cache.
 
 
 class Cells:

@@ -16,10 +16,10 @@ from orchestrator.errors import InputError
 from orchestrator.input import changed
 from orchestrator.play.central import Central, gathering_ms
 from orchestrator.play.loop import play, simulate, uninterrupted
-from orchestrator.world.cell import Allocation, Cell
+from orchestrator.world.cell import Allocation
 from orchestrator.world.held_cell import as_snapshot
 from orchestrator.world.links import Sent
-from orchestrator.world.measurement import at_step
+from orchestrator.world.measurement import Stretch, at_step
 from orchestrator.world.reception import Transmissions, granted_sinr
 from orchestrator.world.rounds import Hold, View
 from orchestrator.world.scoring import violations
@@ -63,7 +63,7 @@ class Direct(Central):
             found.ue_power_w, found.relay_power_w, view.cell.is_d2d[:, None] & (found.ue_power_w > 0)
         )
 
-    def send(self, hold: Hold, steps: Cell, traffic: Traffic) -> Sent:
+    def send(self, hold: Hold, steps: Stretch, traffic: Traffic) -> Sent:
         from orchestrator.baselines.direct.underlay import Underlay
 
         rbs = np.arange(self._cell.radio.resource_blocks)

@@ -75,7 +75,7 @@ class Run:
         """Without a result it keeps nothing of the rounds, and is not to be finished."""
         self._world, self._decider, self._watchers = world, decider, watchers
         self._history = History(world.cell, world.step_ms) if world.scenario.in_time else None
-        self._with_result = with_result
+        self._with_result = world.traffic.delays.are_wanted = with_result
         self._cell_warnings, self._started_s = world.cell.warnings, time.perf_counter()
         self._last_landed: Hold | None = None
         self._watt_steps = np.zeros(2)  # granted to the UEs, and to the relays

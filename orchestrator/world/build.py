@@ -55,7 +55,7 @@ def random_cell(scenario: Scenario, channel: RandomChannel) -> Cell:
         downlink_gain=linear(channel.drawn_db(DOWNLINK)),
         direct_gain=channel.direct_gain,
         positions_m=places.named(places.points_m),
-        series=MovingChannel(scenario, channel, _motion(scenario, channel)) if scenario.in_time else None,
+        series=MovingChannel(scenario, [(channel, _motion(scenario, channel))]) if scenario.in_time else None,
         warnings=(*of_files, *_unused_settings(scenario), *_out_of_range(scenario, channel)),
     )
     return _attached(cell, scenario)

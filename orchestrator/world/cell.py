@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Mapping, Set
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Protocol, TypeVar
+from functools import cached_property, partial
+from typing import Protocol, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,9 @@ from numpy.typing import NDArray
 from agents.radio import Bools, Floats, Ints, Radio
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
+# From places among the flattened uplink gains and among the downlink ones, of any shapes, to the gains there.
+GainsAt: TypeAlias = Callable[[Ints, Ints], tuple[Floats, Floats]]
+UNASKED = -1  # a place whose gain is not needed, since it will be multiplied by 0
 
 
 @dataclass(frozen=True)
@@ -24,22 +27,36 @@ class Flow:
 class Series(Protocol):
     """A cell's gains over T steps, from `begin` up to `end`. Step 0 has the cell's own.
 
-    A step's gains are the same bit for bit, whatever range they are asked in and whatever was asked before.
+    A step's gains are the same, whatever range they are asked in and whatever was asked before.
     """
 
-    @property
-    def step_ms(self) -> float: ...
+    step_ms: float
 
     def relayed_gains(self, begin: int, end: int) -> tuple[Floats, Floats]:
         """The linear uplink and downlink gains, (T, F, L, N) each. The caller must not change them."""
 
+    def gains_over(self, begin: int, end: int) -> GainsAt:
+        """For whoever needs only some of those. They come with a first axis of steps."""
+        return partial(gains_at, *self.relayed_gains(begin, end))
+
     def prepare(self, begin: int, end: int) -> None:
-        """Do now what would make `relayed_gains` of these steps, or of the first of them, quick."""
+        """Do now what would make the relayed gains of these steps, or of the first of them, quick."""
+        return
 
     def direct_gain(self, begin: int, end: int) -> Floats:
         """(T, F, D, N) linear. Raises InputError where a gains file lacks those links."""
 
     def positions_m(self, step: int) -> Mapping[str, tuple[float, float]] | None: ...
+
+
+class Gains(Protocol):
+    """A cell's gains, at one time or with a first axis of steps."""
+
+    @property
+    def gains_at(self) -> GainsAt: ...
+
+    @property
+    def direct_gain(self) -> Callable[[], Floats]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +110,13 @@ class Cell:
         """The RBs on which each flow's first hop, and its second, can carry anything; (F, N) each."""
         own = np.arange(len(self.flows)), self.relay_of
         return self.radio.live_hops(self.uplink_gain[own], self.downlink_gain[own])
+
+    def places(self, flows: Ints, relays: Ints, rbs: Ints) -> Ints:
+        """Where these links are in the (F, L, N) gains, once those are flattened."""
+        return (flows * len(self.relays) + relays) * self.radio.resource_blocks + rbs
+
+    def gains_at(self, uplinks: Ints, downlinks: Ints) -> tuple[Floats, Floats]:
+        return gains_at(self.uplink_gain, self.downlink_gain, uplinks, downlinks)
 
     def victim_gain(self) -> Floats:
         """Eq. 10: each relay's strongest linear gain to another relay's D2D receiver, or 0; (..., C·L, N)."""
@@ -168,6 +192,16 @@ class Allocation:
         rows = kept[:, None]
         direct = None if self.direct is None else self.direct & rows
         return Allocation(self.ue_power_w * rows, self.relay_power_w * rows, direct)
+
+
+def gains_at(
+    uplink_gain: Floats, downlink_gain: Floats, uplinks: Ints, downlinks: Ints
+) -> tuple[Floats, Floats]:
+    """Of (..., F, L, N) gains. One `take` is several times quicker than an index on three axes."""
+    flat = *uplink_gain.shape[:-3], -1
+    return uplink_gain.reshape(flat).take(uplinks, axis=-1), downlink_gain.reshape(flat).take(
+        downlinks, axis=-1
+    )
 
 
 def on_best_relays(cell: Cell, free: Bools) -> Cell:

@@ -210,8 +210,8 @@ def _series(series: MovingChannel, places: dict[Classes, _Places], steps: int, b
     tx, rx = zip(*(link for links in places.values() for link in links), strict=True)
     gain_db, row = np.empty((len(tx), steps, blocks)), 0
     for classes, links in places.items():
-        for some_steps, piece_db in series.pieces_db(classes, steps):
-            gain_db[row : row + len(links), some_steps] = _of_links(piece_db, links).swapaxes(0, 1)
+        for some_steps, block_db in series.blocks_db(classes, steps):
+            gain_db[row : row + len(links), some_steps] = _of_links(block_db, links).swapaxes(0, 1)
         row += len(links)
     file = io.BytesIO()
     np.savez(file, tx=tx, rx=rx, gain_db=gain_db, step_s=series.step_ms / 1000)

@@ -19,7 +19,7 @@ from orchestrator.input import Scenario
 from orchestrator.input.limits import feedback_steps
 from orchestrator.input.units import linear
 from orchestrator.world.cell import Allocation, Cell
-from orchestrator.world.measurement import over_steps
+from orchestrator.world.measurement import Stretch
 from orchestrator.world.reception import Transmissions
 from orchestrator.world.rounds import Hold
 from orchestrator.world.streams import Stream, generator
@@ -56,7 +56,7 @@ class Links(Protocol):
     def counts(self) -> BlockCounts | None:
         """None where there are no blocks."""
 
-    def send(self, hold: Hold, steps: Cell, traffic: Traffic) -> Sent:
+    def send(self, hold: Hold, steps: Stretch, traffic: Traffic) -> Sent:
         """Carry the traffic over the hold's next T steps, whose true gains are `steps`."""
 
 
@@ -82,8 +82,8 @@ class ShannonLinks:
 
     counts: BlockCounts | None = None
 
-    def send(self, hold: Hold, steps: Cell, traffic: Traffic) -> Sent:
-        grants, count = hold.transmissions, len(steps.uplink_gain)
+    def send(self, hold: Hold, steps: Stretch, traffic: Traffic) -> Sent:
+        grants, count = hold.transmissions, steps.count
         reception, sent = grants.listeners.reception(steps), _nothing_sent(count, traffic)
         for part, sending in _parts(0, count, traffic, sent):
             rate_bps = grants.rate_bps(grants.power_w * reception.sinr_per_w(part, sending))
@@ -101,23 +101,23 @@ class SnapshotLinks:
         self._link, self._rb_symbols, self._step_ms = link, rb_symbols, step_ms
         self.counts = _no_blocks(cell, link)
 
-    def send(self, hold: Hold, steps: Cell, traffic: Traffic) -> Sent:
+    def send(self, hold: Hold, steps: Stretch, traffic: Traffic) -> Sent:
         assert hold.expected_sinr is not None
         grants = hold.transmissions
         blocks, flows = _blocks_of(grants, self._link, self._rb_symbols)
         mcs = blocks.choose(hold.expected_sinr[:, grants.flows, grants.rbs])
         error = blocks.error(grants.sinr(steps)[0], mcs)
         self.counts.add(flows, mcs, error)
-        rate_bps = np.zeros(len(steps.flows))
+        rate_bps = np.zeros(len(steps.cell.flows))
         np.add.at(rate_bps, flows, blocks.bits(mcs) * (1 - error) * 1000 / self._step_ms)
         return Sent(rate_bps[None])
 
 
-class _Stretch(NamedTuple):
+class _Past(NamedTuple):
     """Steps that are past, as far as a receiver could measure them."""
 
     first_step: int
-    steps: Cell
+    steps: Stretch
     allocation: Allocation
     sending: Bools | None
 
@@ -139,16 +139,16 @@ class BlockLinks:
         self._unheard_db = np.zeros((self._lag, len(cell.flows)))  # how the last D steps' blocks will move it
         self._fall_db = _OFFSET_RISE_DB * link.bler_target / (1 - link.bler_target)
         self.counts = _no_blocks(cell, link)
-        self._past: deque[_Stretch] = deque()
+        self._past: deque[_Past] = deque()
         self._drawn_from, self._draws = -1, np.empty(0)
 
-    def send(self, hold: Hold, steps: Cell, traffic: Traffic) -> Sent:
-        first, count, lag = hold.first_step + hold.steps, len(steps.uplink_gain), self._lag
+    def send(self, hold: Hold, steps: Stretch, traffic: Traffic) -> Sent:
+        first, count, lag = hold.first_step + hold.steps, steps.count, self._lag
         grants, sent = hold.transmissions, _nothing_sent(count, traffic)
         blocks, flows = _blocks_of(grants, self._link, self._rb_symbols, hold.data_share)
         reception, expected = grants.listeners.reception(steps), self._expectation(hold, grants, first, count)
         draws = self._uniform_draws(first, count)[:, flows, blocks.is_direct.astype(np.intp)]
-        by_flow = partial(_by_flow, flows, int(np.count_nonzero(~blocks.is_direct)), len(steps.flows))
+        by_flow = partial(_by_flow, flows, int(np.count_nonzero(~blocks.is_direct)), len(steps.cell.flows))
         moves_db = np.concatenate([self._unheard_db, np.zeros(sent.rate_bps.shape)])
         mcs, bits = np.zeros((count, len(flows)), np.int64), np.zeros((count, len(flows)))
         lost = np.zeros(bits.shape, np.bool_)
@@ -171,7 +171,7 @@ class BlockLinks:
             moves_db[lag:][chosen] = by_flow(move_db)
 
         self._unheard_db = moves_db[count:]
-        self._past.append(_Stretch(first, steps, grants.allocation, sent.sending))
+        self._past.append(_Past(first, steps, grants.allocation, sent.sending))
         while len(self._past) > 1 and self._past[1].first_step <= first + count - lag:
             self._past.popleft()
         at, block = bits.nonzero()
@@ -205,11 +205,13 @@ class BlockLinks:
             return expectation
         since = max(0, first - self._lag)
         if since < (landing := self._past[0].first_step if self._past else first):  # nobody was sending yet
-            quiet = over_steps(hold.cell, since, landing, frozenset())
-            self._past.appendleft(_Stretch(since, quiet, Allocation.empty(hold.cell), None))
+            quiet = Stretch(hold.cell, since, landing)
+            self._past.appendleft(_Past(since, quiet, Allocation.empty(hold.cell), None))
         for past in self._past:
             is_same = past.allocation is grants.allocation
-            listeners = grants.listeners if is_same else grants.listeners_under(past.steps, past.allocation)
+            listeners = (
+                grants.listeners if is_same else grants.listeners_under(past.steps.cell, past.allocation)
+            )
             sinr = grants.power_w * listeners.reception(past.steps).sinr_per_w(sending=past.sending)
             skipped, begin = max(0, since - past.first_step), past.first_step - first
             expectation.measure(slice(begin + skipped, begin + len(sinr)), sinr[skipped:])

@@ -5,30 +5,52 @@ from functools import partial
 
 import numpy as np
 
-from agents.radio import Bools, Floats
+from agents.radio import Bools, Floats, Ints
 from agents.radio.quantise import pack_gains, unpack_gains
 from orchestrator.input.units import linear
-from orchestrator.world.cell import Cell
+from orchestrator.world.cell import Cell, gains_at
 from orchestrator.world.streams import Stream, generator
+
+
+class Stretch:
+    """A cell's true gains in some steps, of which only those that are asked for are computed."""
+
+    def __init__(self, cell: Cell, begin: int, end: int, usable: Cell | None = None) -> None:
+        """`usable` has a gain of 0 for each link that is dead, and of 1 for the others."""
+        self.cell, self.count, self._usable = cell, end - begin, usable
+        if cell.series and end > 1:
+            self._gains_at = cell.series.gains_over(begin, end)
+        else:
+            self._gains_at = partial(gains_at, *_relayed_gains_over(cell, begin, end))
+        self.direct_gain = _Once(partial(_direct_gain_over, cell, begin, end, usable))
+
+    def gains_at(self, uplinks: Ints, downlinks: Ints) -> tuple[Floats, Floats]:
+        uplink_gain, downlink_gain = self._gains_at(uplinks, downlinks)
+        if self._usable is None:
+            return uplink_gain, downlink_gain
+        up, down = self._usable.gains_at(uplinks, downlinks)
+        return uplink_gain * up, downlink_gain * down
+
+
+def usable_links(cell: Cell, stopped: frozenset[str]) -> Cell:
+    """The cell with a gain of 0 for each link of a stopped node, and of 1 for the others."""
+    ue_on = np.array([flow.id not in stopped for flow in cell.flows])
+    relay_on = np.array([[relay not in stopped] for relay in cell.relays]) * np.ones(
+        cell.radio.resource_blocks
+    )
+    receiver_on = ue_on | ~cell.is_d2d  # the eNB stays
+    direct = partial(_usable_direct_links, ue_on, cell.is_d2d)
+    return cell.with_gains(ue_on[:, None, None] * relay_on, receiver_on[:, None, None] * relay_on, direct)
 
 
 def over_steps(cell: Cell, begin: int, end: int, stopped: frozenset[str]) -> Cell:
     """The cell with a leading axis of steps on its gains. A stopped node's links are dead."""
-    series, still = cell.series, (end - begin, *cell.uplink_gain.shape)
-    if series and end > 1:  # step 0 is the cell's own, and the first round need not wait for more
-        uplink_gain, downlink_gain = series.relayed_gains(begin, end)
-    else:
-        uplink_gain, downlink_gain = (
-            np.broadcast_to(g, still) for g in (cell.uplink_gain, cell.downlink_gain)
-        )
-    ue_on = None
-    if stopped:
-        ue_on = np.array([flow.id not in stopped for flow in cell.flows])
-        relay_on = np.array([relay not in stopped for relay in cell.relays])
-        uplink_gain = uplink_gain * np.outer(ue_on, relay_on)[..., None]
-        downlink_gain = downlink_gain * np.outer(ue_on | ~cell.is_d2d, relay_on)[..., None]  # the eNB stays
-    direct_gain = _Once(partial(_direct_gain_over, cell, begin, end, ue_on))
-    return cell.with_gains(uplink_gain, downlink_gain, direct_gain)
+    uplink_gain, downlink_gain = _relayed_gains_over(cell, begin, end)
+    if usable := usable_links(cell, stopped) if stopped else None:
+        uplink_gain, downlink_gain = uplink_gain * usable.uplink_gain, downlink_gain * usable.downlink_gain
+    return cell.with_gains(
+        uplink_gain, downlink_gain, _Once(partial(_direct_gain_over, cell, begin, end, usable))
+    )
 
 
 def at_step(cell: Cell, step: int, stopped: frozenset[str] = frozenset()) -> Cell:
@@ -85,10 +107,21 @@ class _Once:
         return self._gain
 
 
-def _direct_gain_over(cell: Cell, begin: int, end: int, ue_on: Bools | None) -> Floats:
+def _relayed_gains_over(cell: Cell, begin: int, end: int) -> tuple[Floats, Floats]:
+    if cell.series and end > 1:  # step 0 is the cell's own, and the first round need not wait for more
+        return cell.series.relayed_gains(begin, end)
+    still = end - begin, *cell.uplink_gain.shape
+    return np.broadcast_to(cell.uplink_gain, still), np.broadcast_to(cell.downlink_gain, still)
+
+
+def _direct_gain_over(cell: Cell, begin: int, end: int, usable: Cell | None) -> Floats:
     series = cell.series
     gain = series.direct_gain(begin, end) if series else cell.direct_gain()[None].repeat(end - begin, 0)
-    return gain if ue_on is None else gain * np.outer(ue_on, ue_on[cell.is_d2d])[..., None]
+    return gain if usable is None else gain * usable.direct_gain()
+
+
+def _usable_direct_links(ue_on: Bools, is_d2d: Bools) -> Floats:
+    return np.outer(ue_on, ue_on[is_d2d])[..., None].astype(np.float64)
 
 
 def _first_direct_gain(steps: Cell) -> Floats:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from agents.radio import Bools, Floats, Ints
-from orchestrator.world.cell import Allocation, Cell
+from orchestrator.world.cell import UNASKED, Allocation, Cell, Gains
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +45,9 @@ class Listeners:
         most = max(1, count - int(np.minimum.reduce(np.add.reduce(unused, axis=2), axis=None)))
         # (M, 2, K) flows, padded with some that send nothing. A fixed order makes the sums repeat exactly:
         # by flow in the first half, and by relay in the second.
-        order = np.empty((2, *unused.shape), np.int16)
-        order[0] = unused
-        np.maximum(unused * len(cell.relays), cell.by_cell(relay_of)[:, None], out=order[1], casting="unsafe")
-        ranked = order.argsort(kind="stable")[:, cells, rbs, :most]
+        order = np.empty((2, *unused.shape), np.int32)
+        order[0], order[1] = unused, np.maximum(unused * len(cell.relays), cell.by_cell(relay_of)[:, None])
+        ranked = np.sort(order * count + np.arange(count, dtype=np.int32))[:, cells, rbs, :most] % count
         self._senders = senders = np.add(ranked.transpose(2, 0, 1), cells * count, order="C")
         first, second = senders[:, 0], senders[:, 1]
         via, is_pair = relay_of.take(senders), is_d2d[flows]
@@ -59,10 +58,11 @@ class Listeners:
         self._power_w[:, 0] *= ue_w[first, rbs]
         self._power_w[:, 1] *= relay_w[second, rbs]
         # Row 0 is a place's own link, and the others are those that it hears.
-        self._uplinks = places_in(cell, np.concatenate([flows[None], first]), relays, rbs)
-        self._downlinks = places_in(cell, flows, np.concatenate([relays[None], via[:, 1]]), rbs)
+        self._uplinks = cell.places(np.concatenate([flows[None], first]), relays, rbs)
+        self._downlinks = cell.places(flows, np.concatenate([relays[None], via[:, 1]]), rbs)
+        self._uplinks[1:][self._power_w[:, 0] == 0] = self._downlinks[1:][self._power_w[:, 1] == 0] = UNASKED
 
-        self._direct, self._direct_w = direct, None
+        self._noise_w, self._direct, self._direct_w = cell.radio.noise_w, direct, None
         if np.count_nonzero(direct) or (allocation.direct is not None and allocation.direct.any()):
             pairs, is_direct = (
                 cell.is_d2d.cumsum()[flows] - 1,
@@ -71,19 +71,19 @@ class Listeners:
             self._direct_links = np.vstack([flows, first, second]), pairs, rbs
             self._direct_w = (ue_w * is_direct)[second, rbs] * heard[:, 1] * is_pair  # none leads to the eNB
 
-    def reception(self, cell: Cell) -> Reception:
-        uplink_gain = gains_at(cell.uplink_gain, self._uplinks)
+    def reception(self, gains: Gains) -> Reception:
+        uplink_gain, downlink_gain = gains.gains_at(self._uplinks, self._downlinks)
         gain = np.empty((*uplink_gain.shape[:-1], 2, uplink_gain.shape[-1]))
-        gain[..., 0, :], gain[..., 1, :] = uplink_gain, gains_at(cell.downlink_gain, self._downlinks)
+        gain[..., 0, :], gain[..., 1, :] = uplink_gain, downlink_gain
         own_gain, heard_w = gain[..., 0, :, :], gain[..., 1:, :, :] * self._power_w
         if self._direct_w is not None:
             own, first, second = np.split(
-                cell.direct_gain()[..., *self._direct_links], [1, 1 + len(self._power_w)], axis=-2
+                gains.direct_gain()[..., *self._direct_links], [1, 1 + len(self._power_w)], axis=-2
             )
             own_gain = np.where(self._direct, own, own_gain)
             np.copyto(heard_w[..., 0, :], first * self._power_w[:, 0], where=self._direct)
             heard_w[..., 1, :] += second * self._direct_w
-        return Reception(cell.radio.noise_w, own_gain, heard_w, self._senders)
+        return Reception(self._noise_w, own_gain, heard_w, self._senders)
 
 
 class Transmissions:
@@ -106,9 +106,9 @@ class Transmissions:
         """What the same receivers would hear of any allocation, with its flows on that cell's relays."""
         return Listeners(cell, allocation, self.flows, self.rbs, self.direct, self._cell.relay_of[self.flows])
 
-    def sinr(self, cell: Cell | None = None) -> Floats:
-        """(..., 2, K), linear: on the gains of the cell that they were made with, or of another."""
-        sinr: Floats = self.power_w * self.listeners.reception(cell or self._cell).sinr_per_w()
+    def sinr(self, gains: Gains | None = None) -> Floats:
+        """(..., 2, K), linear: on the gains of the cell that they were made with, or on others."""
+        sinr: Floats = self.power_w * self.listeners.reception(gains or self._cell).sinr_per_w()
         return sinr
 
     def rate_bps(self, sinr: Floats) -> Floats:
@@ -142,13 +142,3 @@ def granted_sinr(cell: Cell, allocation: Allocation) -> Floats:
     sent, sinr = Transmissions(cell, allocation), np.zeros((2, *allocation.ue_power_w.shape))
     sinr[:, sent.flows, sent.rbs] = sent.sinr()
     return sinr
-
-
-def places_in(cell: Cell, flows: Ints, relays: Ints, rbs: Ints) -> Ints:
-    """Where these links are in the cell's (F, L, N) gains, once those are flattened."""
-    return (flows * len(cell.relays) + relays) * cell.radio.resource_blocks + rbs
-
-
-def gains_at(gain: Floats, places: Ints) -> Floats:
-    """Of (..., F, L, N) gains. One `take` is several times quicker than an index on three axes."""
-    return gain.reshape(*gain.shape[:-3], -1).take(places, axis=-1)

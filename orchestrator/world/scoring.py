@@ -11,8 +11,8 @@ import numpy as np
 from agents.radio import Bools, Floats, Ints
 from orchestrator.input.settings import DelaySettings
 from orchestrator.input.units import LIGHT_M_PER_S
-from orchestrator.world.cell import Allocation, Cell
-from orchestrator.world.reception import Transmissions, gains_at, places_in, sinr_per_w
+from orchestrator.world.cell import UNASKED, Allocation, Cell, Gains
+from orchestrator.world.reception import Transmissions, sinr_per_w
 
 SLACK = 1 + 1e-6  # on floors, budgets and caps, for rounding
 _strongest = partial(np.maximum.reduce, axis=-2, initial=0.0)
@@ -55,25 +55,24 @@ class Victims:
     def __init__(self, cell: Cell, allocation: Allocation, flows: Ints, rbs: Ints) -> None:
         relays, pairs = cell.relay_of[flows], cell.pairs.T.take(cell.cell_of[flows], axis=1)  # (D, K)
         others = (relays + np.arange(1, len(cell.relays))[:, None]) % len(cell.relays)
-        self._to_relays, self._to_pairs = (
-            places_in(cell, flows, others, rbs),
-            places_in(cell, pairs, relays, rbs),
-        )
-        self._is_foreign = cell.relay_of.take(pairs) != relays
+        self._radio, self._is_foreign = cell.radio, cell.relay_of.take(pairs) != relays
+        self._to_relays = cell.places(flows, others, rbs)
+        self._to_pairs = np.where(self._is_foreign, cell.places(pairs, relays, rbs), UNASKED)
         self._power_w = np.array([allocation.ue_power_w[flows, rbs], allocation.relay_power_w[flows, rbs]])
         self._direct_links, self._direct_w = (flows, np.arange(len(pairs))[:, None], rbs), None
         if allocation.direct is not None:
             self._direct_w = self._power_w[0] * allocation.direct[flows, rbs]
 
-    def passed_caps(self, cell: Cell) -> Bools:
+    def passed_caps(self, gains: Gains) -> Bools:
         """Whether each grant passes the cap in each half, (..., 2, K)."""
-        gain = np.empty((*cell.uplink_gain.shape[:-3], *self._power_w.shape))
-        _strongest(gains_at(cell.uplink_gain, self._to_relays), out=gain[..., 0, :])
-        _strongest(gains_at(cell.downlink_gain, self._to_pairs) * self._is_foreign, out=gain[..., 1, :])
-        passed: Bools = self._power_w > cell.radio.capped_power_w(gain) * SLACK
+        to_relays, to_pairs = gains.gains_at(self._to_relays, self._to_pairs)
+        gain = np.empty((*to_pairs.shape[:-2], *self._power_w.shape))
+        _strongest(to_relays, out=gain[..., 0, :])
+        _strongest(to_pairs * self._is_foreign, out=gain[..., 1, :])
+        passed: Bools = self._power_w > self._radio.capped_power_w(gain) * SLACK
         if self._direct_w is not None:
-            gain = _strongest(cell.direct_gain()[..., *self._direct_links] * self._is_foreign)
-            passed[..., 1, :] |= self._direct_w > cell.radio.capped_power_w(gain) * SLACK
+            gain = _strongest(gains.direct_gain()[..., *self._direct_links] * self._is_foreign)
+            passed[..., 1, :] |= self._direct_w > self._radio.capped_power_w(gain) * SLACK
         return passed
 
 

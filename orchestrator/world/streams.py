@@ -37,4 +37,7 @@ def generator(seed: int, drop: int, stream: int, *parts: int) -> np.random.Gener
     """`parts` divide a stream into independent ones."""
     if seed < 0:
         raise InputError(f"--seed {seed}: give a whole number that is 0 or more.")
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(drop, *map(int, (stream, *parts)))))
+    if max(seed, drop, *parts) >= 2**32:
+        return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(drop, stream, *map(int, parts))))
+    # The words that SeedSequence would make of those, which takes it as long as all the rest.
+    return np.random.Generator(np.random.PCG64(np.array([seed, 0, 0, 0, drop, stream, *parts], np.uint32)))

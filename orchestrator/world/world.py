@@ -15,7 +15,7 @@ from orchestrator.input import Scenario
 from orchestrator.world.cell import Allocation, Cell
 from orchestrator.world.discovery import Discovery
 from orchestrator.world.links import links_for
-from orchestrator.world.measurement import as_measured, at_step, over_steps
+from orchestrator.world.measurement import Stretch, as_measured, at_step, over_steps, usable_links
 from orchestrator.world.reception import granted_sinr
 from orchestrator.world.rounds import Decision, Event, Hold, View
 from orchestrator.world.scoring import Score, floor_met, violations
@@ -282,7 +282,8 @@ class World:
         """The steps up to `end`, in which nobody stops or starts. In discovery's pool no data is sent."""
         stopped, count = self._stopped(), end - self._step
         on_air = replace(hold, granted=Allocation.empty(hold.cell)) if in_pool else hold
-        steps, grants = self._known(over_steps(hold.cell, self._step, end, stopped)), on_air.transmissions
+        usable = self._known(usable_links(hold.cell, stopped)) if stopped or self.discovery else None
+        steps, grants = Stretch(hold.cell, self._step, end, usable), on_air.transmissions
         late_bits = self.traffic.late_bits
         sent = self.links.send(on_air, steps, self.traffic)
         summed_bps = np.add.reduce(sent.rate_bps)

@@ -8,7 +8,7 @@ way to the next.
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
@@ -28,6 +28,23 @@ _UNITS_PER_DEVIATION = 25
 _UNIT = 1 / (_UNITS_PER_DEVIATION * np.sqrt(2 * _WAVES))
 
 
+class AtKnots(NamedTuple):
+    """|h|² over a block of steps, as its values at R knots."""
+
+    power: Floats  # (K·N, R)
+    weights: Floats | None  # (T, R) what each step takes of each knot; None if the steps are the knots
+
+
+def power_between(at_knots: AtKnots, steps: slice, places: Ints | None = None) -> Floats:
+    """|h|² in these steps of the block: (T, P) at (P,) of the K·N places, or at them all."""
+    power, weights = at_knots
+    if weights is None:
+        between = power[slice(None) if places is None else places, steps].T
+    else:
+        between = weights[steps] @ (power if places is None else power.take(places, axis=0)).T
+    return np.abs(between, order="C")  # at a null the polynomial may dip below 0
+
+
 class Fading:
     """Of links that all travel alike.
 
@@ -43,52 +60,54 @@ class Fading:
         rng_of: Callable[..., np.random.Generator],
     ) -> None:
         """`start` is |h|² at step 0, (A, B, N). `rng_of()` draws the angles, and `rng_of(i)` set i."""
-        self._shape, self._rng_of = start.shape, rng_of
+        self._rng_of = rng_of
         self._sets_per_step = wavelengths_per_step / _WAVELENGTHS_PER_SET
         self._start = np.sqrt(start).reshape(-1, start.shape[-1])
         offsets = rng_of().random((len(self._start), _WAVES, 1), np.float32)
         angles = np.pi * (np.arange(_WAVES)[:, None] + offsets) / _WAVES
-        self._turn = 2j * np.pi * wavelengths_per_step * np.cos(angles)  # (K, M, 1), in one step
+        self._radians = 2 * np.pi * wavelengths_per_step * np.cos(angles)  # (K, M, 1), in one step
         # The waves of |h|² turn up to twice as fast as those of h, which include the sets' fading in and out.
         radians_per_step = 2 * (2 * np.pi * wavelengths_per_step + np.pi / 2 * self._sets_per_step)
         self._knots, self._from_knots = _interpolation(block_steps, radians_per_step)
-        self._waves = np.exp(self._turn * self._knots)  # (K, M, R), in the first block
-        self._sets, self._blocks = Recent[NDArray[np.int8]](3), Recent[tuple[Floats, Floats]](1)
+        # (K, M, R), as seen from a block's middle. The knots lie evenly about it, so half are conjugates.
+        self._middle, half = (block_steps - 1) / 2, len(self._knots) // 2
+        later = _turned(self._radians * (self._knots[half:] - self._middle))
+        self._waves = np.concatenate([later[..., ::-1][..., :half].conj(), later], axis=2)
+        self._sets = Recent[NDArray[np.int8]](3)
 
-    def power(self, first: int, rows: slice = slice(None)) -> Floats:
-        """|h|² in these rows of the block from that step, (T, A, B, N). Its last bits depend on both."""
-        weights, at_knots = self._blocks.get(first, self._block)
-        power = weights[rows] @ at_knots
-        np.maximum(power, _MOST_ERROR, out=power)  # at a null the polynomial may dip below 0
-        return power.reshape(len(power), *self._shape)
-
-    def _block(self, first: int) -> tuple[Floats, Floats]:
-        """What each step takes of each knot, (T, R), and |h|² there, (R, K·N). Each set has its own knots."""
-        older = (np.arange(first, first + len(self._from_knots)) * self._sets_per_step).astype(np.int64)
-        weights, at_knots = [], []
+    def at_knots(self, first: int) -> AtKnots:
+        """Of the block that begins at that step. Each set of amplitudes in it has knots of its own."""
+        steps, count = self._from_knots.shape
+        older = (np.arange(first, first + steps) * self._sets_per_step).astype(np.int64)
+        power, weights = [], []
         for index in range(older[0], older[-1] + 1):
-            from_knots = self._from_knots * (older == index)[:, None]
-            knots = np.flatnonzero(from_knots.any(axis=0))  # all, unless each step is a knot
-            weights.append(from_knots[:, knots])
-            at_knots.append(self._at_knots(first, knots, index))
-        return np.hstack(weights), np.hstack(at_knots).T
+            knots = slice(*older.searchsorted([index, index + 1])) if count == steps else slice(None)
+            power.append(self._power(first, knots, index))
+            weights.append(self._from_knots * (older == index)[:, None])
+        return AtKnots(
+            np.hstack(power) if len(power) > 1 else power[0], None if count == steps else np.hstack(weights)
+        )
 
-    def _at_knots(self, first: int, knots: Ints, index: int) -> Floats:
+    def _power(self, first: int, knots: slice, index: int) -> Floats:
         """|h|², (K·N, R). Set `index` fades out as a cosine and the next fades in as a sine."""
         angle = np.pi / 2 * ((first + self._knots[knots]) * self._sets_per_step - index)
+        fades = _UNIT * np.array([[np.cos(angle)], [np.sin(angle)]], np.complex128)
         power = np.empty((*self._start.shape, len(angle)))
         for links in self._few_links(len(angle)):
-            waves = self._waves[links].take(knots, axis=2) * (_UNIT * np.exp(self._turn[links] * first))
-            older, newer = (self._amplitudes(i, links) @ waves for i in (index, index + 1))
-            h = np.cos(angle) * older + np.sin(angle) * newer
-            power[links] = h.real**2 + h.imag**2
-        return power.reshape(-1, len(angle))
+            amplitudes = self._amplitudes(index, links)
+            amplitudes *= _turned(self._radians[links] * (first + self._middle)).swapaxes(1, 2)
+            h = (amplitudes @ self._waves[links, :, knots]).reshape(len(amplitudes), 2, *power.shape[1:])
+            h *= fades
+            np.abs(h[:, 0] + h[:, 1], out=power[links])
+        return np.square(power, out=power).reshape(-1, len(angle))
 
     def _amplitudes(self, index: int, links: slice) -> Complex:
-        """(K, N, M), in `_UNIT`s. Those of set 0 are normal, given that their sum is the drop's."""
-        amplitudes = self._sets.get(index, self._draw_set)[links].astype(np.float64).view(np.complex128)
+        """That set and the next, (K, 2N, M), in `_UNIT`s. Set 0 sums to the drop's |h|."""
+        parts = [self._sets.get(each, self._draw_set)[links] for each in (index, index + 1)]
+        amplitudes = np.concatenate(parts, axis=1, dtype=np.float64).view(np.complex128)
         if index == 0:
-            amplitudes += _toward_start(amplitudes, self._start[links])
+            first = amplitudes[:, : self._start.shape[1]]
+            first += _toward_start(first, self._start[links])
         return amplitudes
 
     def _few_links(self, steps: int) -> list[slice]:
@@ -123,16 +142,16 @@ class OwnPaceFading:
         # Each link's latest even set and its latest odd one.
         self._indices, self._sets = np.full((2, links), -1), np.empty((2, links, blocks, 2 * _WAVES), np.int8)
 
-    def power(self, x: Floats, y: Floats) -> Floats:
-        """|h|², (T, A, B, N), after wavelengths of (T, A, 1) and (T, 1, B)."""
+    def at_knots(self, x: Floats, y: Floats) -> AtKnots:
+        """Each step is a knot. They lie after wavelengths of (T, A, 1) and (T, 1, B)."""
         steps, (links, blocks) = len(x), self._start.shape
         x, y = (np.broadcast_to(each, (steps, *self._shape[:2])).reshape(steps, links).T for each in (x, y))
-        power = np.empty((steps, links, blocks))
+        power = np.empty((links, blocks, steps))
         at_once = max(1, _TERMS_AT_ONCE // (_WAVES * max(steps, blocks)))
         for first in range(0, links, at_once):
             some = np.arange(first, min(links, first + at_once))
-            power[:, first : first + at_once] = self._power(some, x[some], y[some]).transpose(2, 0, 1)
-        return np.maximum(power, _MOST_ERROR, out=power).reshape(steps, *self._shape)
+            power[first : first + at_once] = self._power(some, x[some], y[some])
+        return AtKnots(power.reshape(-1, steps), None)
 
     def _power(self, links: Ints, x: Floats, y: Floats) -> Floats:
         """(K, N, T), from (K, T) each."""
@@ -169,13 +188,23 @@ def radians_of(turns: Floats) -> NDArray[np.float32]:
     return (turns - np.rint(turns)).astype(np.float32) * np.float32(2 * np.pi)
 
 
+def _turned(radians: Floats) -> Complex:
+    """exp(i·radians), from the tangent of half the angle, which is up to five times as quick."""
+    tangent, turned = np.tan(radians / 2), np.empty(radians.shape, np.complex128)
+    twice_cos_squared = 2 / (1 + tangent * tangent)
+    turned.real, turned.imag = twice_cos_squared - 1, twice_cos_squared * tangent
+    return turned
+
+
 def _draw_parts(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
-    return (_UNITS_PER_DEVIATION * rng.standard_normal(shape)).round().clip(-127, 127)
+    parts = rng.standard_normal(shape)
+    parts *= _UNITS_PER_DEVIATION
+    return np.rint(parts, out=parts).clip(-127, 127, out=parts)
 
 
 def _toward_start(amplitudes: Complex, start: Floats) -> Complex:
     """What makes amplitudes of (K, N, M) sum to the drop's |h|, (K, N)."""
-    lacking: Complex = (start / _UNIT - amplitudes.sum(axis=2)) / _WAVES
+    lacking: Complex = (start / _UNIT - np.einsum("knm->kn", amplitudes)) / _WAVES
     return lacking[..., None]
 
 

@@ -4,9 +4,11 @@ A class of links goes by the name of its stream. It joins A nodes to B others.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agents.radio import Bools, Floats
 from orchestrator.input.limits import check_direct_size
@@ -32,12 +34,23 @@ Classes = tuple[Stream, Stream]
 UPLINK: Classes = Stream.CELLULAR_TO_RELAY, Stream.PAIR_TO_RELAY
 DOWNLINK: Classes = Stream.RELAY_TO_ENB, Stream.RELAY_TO_PAIR
 DIRECT: Classes = Stream.CELLULAR_TO_PAIR, Stream.PAIR_TO_PAIR
+_Scalar = TypeVar("_Scalar", bound=np.generic)
+
+
+class Drawn(NamedTuple):
+    """A class's links in the drop.
+
+    The first normal is the shadowing in line of sight. Where that is not sure, the second is the shadowing
+    without it, and the third decides between them.
+    """
+
+    normals: list[Floats]  # (A, B) each, standard
+    fading: Floats  # (A, B, N) |h|², exponential
+    gain_db: Floats  # (A, B, N), with the six decimals that a drop's gains file holds
 
 
 @dataclass(frozen=True, eq=False)
 class RandomChannel:
-    """Each method draws the same gains whenever it is called."""
-
     settings: PropagationSettings
     laws: Laws
     places: Places
@@ -48,6 +61,7 @@ class RandomChannel:
     drop: int
     absent: Bools  # (K,) the nodes that a snapshot misses; their links are dead
     may_grow: bool  # a longer run of a trace has more flows, and the earlier ones must keep their draws
+    _drawn: dict[Stream, Drawn] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def fading_sign(self) -> int:
@@ -60,17 +74,17 @@ class RandomChannel:
 
     def drawn_db(self, classes: Classes) -> Floats:
         """The gains of UPLINK, DOWNLINK or DIRECT, in the shapes of `Cell`."""
-        cellular_db, pairs_db = map(self.drop_db, classes)
-        return self.by_flow(cellular_db, pairs_db, np.empty(self.shape(classes)))
+        return self.by_flow(*(self.drawn(links).gain_db for links in classes))
 
-    def drop_db(self, links: Stream) -> Floats:
-        """Eqs. 1 and 2: (A, B, N), with the six decimals that a drop's gains file holds."""
-        normals, fading = self.draws(links)
-        loss_db = self.loss_db(links, self.places.points_m, normals)
-        gain_db: Floats = self.fading_sign * (10 * np.log10(fading)) - loss_db[..., None]
-        gain_db = np.minimum(gain_db, 0.0).round(6)  # no passive link amplifies
-        gain_db[np.logical_or(*self.ends(links, self.absent))] = -np.inf
-        return gain_db
+    def drawn(self, links: Stream) -> Drawn:
+        if links not in self._drawn:
+            normals, fading = self._draws(links)
+            loss_db = self.loss_db(links, self.places.points_m, normals)
+            gain_db: Floats = self.fading_sign * (10 * np.log10(fading)) - loss_db[..., None]  # eqs. 1 and 2
+            gain_db = np.minimum(gain_db, 0.0).round(6)  # no passive link amplifies
+            gain_db[np.logical_or(*self.ends(links, self.absent))] = -np.inf
+            self._drawn[links] = Drawn(normals, fading, gain_db)
+        return self._drawn[links]
 
     def direct_gain(self) -> Floats:
         self.check_direct_size()
@@ -79,11 +93,11 @@ class RandomChannel:
     def check_direct_size(self) -> None:
         check_direct_size(len(self.is_d2d), int(self.is_d2d.sum()), self.resource_blocks)
 
-    def by_flow(self, cellular: Floats, pairs: Floats, out: Floats) -> Floats:
-        """(..., F, B, N), from the cellular flows' (..., C or 1, B, N) and the pairs' (..., D, B, N)."""
-        out[..., ~self.is_d2d, :, :] = cellular
-        out[..., self.is_d2d, :, :] = pairs
-        return out
+    def by_flow(self, cellular: NDArray[_Scalar], pairs: NDArray[_Scalar]) -> NDArray[_Scalar]:
+        """(F, B, N), from the cellular flows' (C or 1, B, N) and the pairs' (D, B, N)."""
+        joined = np.empty((len(self.is_d2d), *pairs.shape[1:]), pairs.dtype)
+        joined[~self.is_d2d], joined[self.is_d2d] = cellular, pairs
+        return joined
 
     def law(self, links: Stream) -> Law:
         law: Law = getattr(self.laws, _LINKS[links][0])
@@ -100,12 +114,7 @@ class RandomChannel:
         heights_m = self.ends(links, np.maximum(self.places.height_m, _LOWEST_ANTENNA_M))
         return Paths(ground_m, np.maximum(*heights_m), np.minimum(*heights_m))
 
-    def draws(self, links: Stream) -> tuple[list[Floats], Floats]:
-        """The drop's standard normals, (A, B) each, and its fading, exponential and (A, B, N).
-
-        The first normal is the shadowing in line of sight. Where that is not sure, the second is the
-        shadowing without it, and the third decides between them.
-        """
+    def _draws(self, links: Stream) -> tuple[list[Floats], Floats]:
         rng = generator(self.seed, self.drop, links)
         shape = tuple(end.size for end in self.ends(links, self.absent))
         normals = [rng.standard_normal(shape)]

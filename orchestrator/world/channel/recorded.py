@@ -13,12 +13,12 @@ from orchestrator.input.gains.links import LinkGains, find_links, warnings_of_di
 from orchestrator.input.limits import check_cell_size, check_direct_size, check_steps
 from orchestrator.input.nodes import read_positions_m
 from orchestrator.input.scenario.model import Scenario
-from orchestrator.world.cell import Cell, Flow
+from orchestrator.world.cell import Cell, Flow, Series
 
 
 @dataclass(frozen=True, eq=False)
-class RecordedSeries:
-    """A `Series`. It keeps the file's decibels, and makes linear only the steps that are asked for."""
+class RecordedSeries(Series):
+    """It keeps the file's decibels, and makes linear only the steps that are asked for."""
 
     step_ms: float
     flows: Sequence[Flow]

@@ -28,13 +28,14 @@ class Shadowing:
         self._knots = Recent[Floats](_KEPT_KNOTS)
 
     def after(self, distances: Floats) -> Floats:
-        """(T, A, B), for a start of (A, B), after each of (T,) distances in units of D."""
+        """(T, A, B), for a start of (A, B), after each of (T,) rising distances in units of D."""
         whole, share = np.divmod(distances * _KNOTS_PER_DISTANCE, 1)
-        indices = sorted(set(whole.tolist()))
-        knots = np.array([(self._knot(int(index)), self._knot(int(index) + 1)) for index in indices])
-        before, behind = knots[np.searchsorted(indices, whole)].swapaxes(0, 1)
-        between: Floats = before + share[:, None, None] * (behind - before)
-        return between
+        indices = list(dict.fromkeys(whole.tolist()))
+        lengths = whole.searchsorted(indices, "right") - whole.searchsorted(indices)
+        knots = np.array([(self._knot(index), self._knot(index + 1)) for index in map(int, indices)])
+        before, behind = knots.transpose(1, 2, 3, 0)
+        between: Floats = before.repeat(lengths, axis=2) + share * (behind - before).repeat(lengths, axis=2)
+        return between.transpose(2, 0, 1)
 
     def _knot(self, index: int) -> Floats:
         return self._knots.get(index, self._draw) if index else self._start

@@ -19,6 +19,7 @@ class Delays:
         bins = 2 + int(math.log(longest_ms / self._shortest_ms, _BIN_RATIO))
         self._weight, self._weighted_ms = np.zeros((flows, bins)), np.zeros((flows, bins))
         self.dropped = 0.0  # the weight, over all flows, of what missed its deadline
+        self.are_wanted = True  # only a result has them, so a learner's steps can leave them out
 
     def add(self, flows: Ints, delay_ms: Floats, weight: Floats) -> None:
         """K samples, (K,) each. A packet weighs 1, and steady traffic weighs its share of a packet."""

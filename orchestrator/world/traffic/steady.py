@@ -98,6 +98,8 @@ class SteadyQueues:
         delivered_bits, left_bits = map(np.concatenate, zip(*self._unnoted, strict=True))
         self._unnoted = []
         self.delivered_bits += delivered_bits.sum(axis=0)
+        if not self._delays.are_wanted:
+            return
         steps, flows = (delivered_bits > _LEAST_BITS).nonzero()
         bits, ms_per_bit = delivered_bits[steps, flows], self._ms_per_bit[flows]
         parts = np.ceil(bits * ms_per_bit / self._step_ms).astype(np.int64)

@@ -31,4 +31,5 @@ def summed_wave_by_wave(process, wavelengths):
 def test_steps_between_the_knots_are_the_sum_of_the_waves(wavelengths_per_step, steps, first):
     process = fading.Fading(START, wavelengths_per_step, steps, rng_of)
     expected = [summed_wave_by_wave(process, (first + step) * wavelengths_per_step) for step in range(steps)]
-    assert process.power(first).reshape(steps, 6, 4) == pytest.approx(np.array(expected), abs=1e-10)
+    power = fading.power_between(process.at_knots(first), slice(None))
+    assert power.reshape(steps, 6, 4) == pytest.approx(np.array(expected), abs=1e-10)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from orchestrator.input.units import linear
-from orchestrator.world.channel.moving import at_levels
+from orchestrator.world.channel.levels import at_levels
 
 
 def at_nearest_level(gain_db, from_db):

@@ -7,6 +7,8 @@ from scipy import special, stats
 
 from orchestrator.input import load_scenario
 from orchestrator.world.build import build_cell
+from orchestrator.world.cell import UNASKED
+from orchestrator.world.streams import generator
 
 STILL_LOSS = {
     f"channel.{link}_{part}_db": 0 for link in ("ue_relay", "ue_ue") for part in ("slope", "shadowing")
@@ -71,6 +73,31 @@ def test_a_step_is_the_same_however_it_is_asked_for():
         longer.series.prepare(end, 60_000)
         for gain, part in zip(whole, all_gains(longer, begin, end), strict=True):
             assert np.array_equal(gain[begin:end], part)
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"mobility.speed_kmh": 100}, {"mobility.speed_kmh": 0}, {"channel.fading": "none"}]
+)
+@pytest.mark.parametrize(("begin", "end"), [(0, 3), (250, 260)])
+def test_a_few_gains_are_those_of_the_whole_array(settings, begin, end):
+    cell, rng = moving(settings), np.random.default_rng(0)
+    places = [rng.integers(UNASKED, cell.uplink_gain.size, shape) for shape in ((40, 30), 700)]
+    for some in places:
+        some[::7] = UNASKED
+    few, whole = (
+        cell.series.gains_over(begin, end)(*places),
+        moving(settings).series.relayed_gains(begin, end),
+    )
+    for some, given, gain in zip(places, few, whole, strict=True):
+        asked = some != UNASKED
+        assert np.isfinite(given).all()
+        assert np.array_equal(given[:, asked], gain.reshape(end - begin, -1)[:, some[asked]])
+
+
+@pytest.mark.parametrize("key", [(0, 0, 2), (2**32 - 1, 7, 10, 3, 1), (2**32, 0, 2), (5, 0, 11, 3, 2**40)])
+def test_a_stream_is_the_one_that_numpy_spawns(key):
+    spawned = np.random.default_rng(np.random.SeedSequence(key[0], spawn_key=key[1:]))
+    assert generator(*key).random(3).tolist() == spawned.random(3).tolist()
 
 
 def test_links_to_the_enb_stay_fixed():

@@ -7,7 +7,7 @@ import pytest
 
 from orchestrator.input import load_scenario
 from orchestrator.world.build import build_cell
-from orchestrator.world.cell import Allocation
+from orchestrator.world.cell import Allocation, Series
 from orchestrator.world.rounds import Decision
 from orchestrator.world.scoring import Victims, delivered_rate_bps
 from orchestrator.world.world import World
@@ -18,7 +18,7 @@ ON, OFF = (Allocation(np.full((1, 1), power_w), np.full((1, 1), power_w)) for po
 
 
 @dataclass
-class Recording:
+class Recording(Series):
     gain: np.ndarray
     step_ms: float = 1.0
 
