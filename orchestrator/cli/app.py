@@ -1,8 +1,9 @@
 """The commands, in their groups. Each imports its work only when it runs, so that --help is quick."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from orchestrator.cli import cells, experiments, faults, hosts
 from orchestrator.version import __version__
@@ -12,8 +13,17 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode="markdown",
-    context_settings={"help_option_names": ["-h", "--help"]},
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
+
+
+class _PlainHelp(TyperCommand):
+    """Rich's table of options leaves their help a quarter of an 80-column terminal."""
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        self.rich_markup_mode = None
+
 
 _PANELS = {
     "One cell": (cells.run, cells.drop, cells.score),
@@ -29,7 +39,7 @@ _PANELS = {
 }
 for _panel, _commands in _PANELS.items():
     for _command in _commands:
-        app.command(rich_help_panel=_panel)(_command)
+        app.command(cls=_PlainHelp, rich_help_panel=_panel)(_command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -25,6 +25,12 @@ def test_h_is_help(command):
     assert (done.returncode, "Usage" in done.stdout) == (0, True)
 
 
+def test_help_is_short_on_a_narrow_terminal_and_gives_a_flag_no_value():
+    lines = cli("run", "-h", env=os.environ | {"COLUMNS": "80"}).stdout.splitlines()
+    assert len(lines) < 50
+    assert not any("<bool>" in line for line in lines)
+
+
 @pytest.mark.parametrize("closed", ["2>&-", "<&- >&- 2>&-"])
 def test_a_closed_stream_does_no_harm(tmp_path, closed):
     run = [*COMMAND, "run", *SMALL, "--json", "--verbose", "--no-report", "--out", tmp_path]
