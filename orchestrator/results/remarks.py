@@ -127,7 +127,7 @@ def _plain_causes(result: Result) -> _Causes:
     if result.on_time_share is not None:
         yield (
             np.isnan(result.on_time_share),
-            "No deadline fell within the run for {}, so no floor counts as met.",
+            "No deadline fell within the run for {}, so their floors count as missed.",
         )
     yield result.unadmitted_share > 0, "Not all floors fit, so the relays gave up {}."
 

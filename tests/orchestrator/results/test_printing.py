@@ -148,3 +148,9 @@ def test_a_narrow_terminal_gets_a_panel_that_fits_and_its_cursor_back(screen, ca
     assert f"{result.floor_met.sum()} of 8 floors met" in " ".join(" ".join(lines[-8:]).split())
     assert "█" in err
     assert err.rindex("\x1b[?25h") > err.rindex("\x1b[?25l")
+
+
+def test_flows_with_no_deadline_in_the_run_do_not_speak_for_the_others():
+    result = played({"time.duration_ms": 50, "layout.relays": 1, "traffic.d2d.deadline_ms": 20})
+    assert result.floor_met.any()
+    assert next(reasons_for_misses(result)).endswith("cue-4, so their floors count as missed.")
