@@ -52,6 +52,14 @@ def test_every_link_leads_to_a_file_and_a_heading(page):
     assert not broken
 
 
+@pytest.mark.parametrize("page", [*PAGES, TUTORIAL], ids=lambda page: page.name)
+def test_every_table_has_its_rule_under_its_header_and_even_rows(page):
+    for table in re.findall(r"(?:^ *\|.*\n?)+", prose(page), re.MULTILINE):
+        rows = table.replace("\\|", "").splitlines()
+        assert re.fullmatch(r"[ |:-]+", rows[1]), rows[0]
+        assert len({row.count("|") for row in rows}) == 1, rows[0]
+
+
 def test_the_readme_leads_to_every_page():
     assert {page.resolve() for page in PAGES[1:]} <= {to for to, _ in links(PAGES[0])}
 
