@@ -1,5 +1,8 @@
 """What tests in several folders share."""
 
+import os
+import re
+import shutil
 import socket
 import subprocess
 import sys
@@ -70,3 +73,17 @@ def lost_in(document):
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as server:
         return server.getsockname()[1]
+
+
+def title_in_chromium(page):
+    chromium = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if not chromium:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("Chromium is not installed")
+    options = (
+        *("--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking"),
+        *("--allow-file-access-from-files", f"--user-data-dir={page.parent / 'profile'}", "--dump-dom"),
+    )
+    done = subprocess.run([chromium, *options, page.as_uri()], capture_output=True, text=True)
+    titles = re.findall("<title>(.*)</title>", done.stdout)
+    assert len(titles) == 1, done.stderr
+    return titles[0]

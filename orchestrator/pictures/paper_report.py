@@ -102,7 +102,13 @@ def paper_report(basis: str, pictures: Mapping[str, bytes], found: Sequence[Find
                 "± are 95% confidence intervals; a verdict is unclear if its interval spans the threshold."
             ),
         ),
-        section("Verdicts", "On the paper's own algorithm.", table(*verdict_table(found))),
+        section(
+            "Verdicts",
+            "On the paper's own algorithm. A reading is one way to fill in what the paper leaves open, such "
+            "as the path loss between UEs. The tables at the end list them.",
+            table(*verdict_table(found)),
+            class_="verdicts",
+        ),
         *(
             section(heading, caption, tag("div", _picture(pictures, name, heading), class_="scrolls"))
             for name, (heading, _, caption) in FIGURES.items()
@@ -110,7 +116,10 @@ def paper_report(basis: str, pictures: Mapping[str, bytes], found: Sequence[Find
         tag("h1", "The paper's claims"),
         *(
             section(
-                claim.text, f"{claim.place}. {claim.rule}".replace("`", ""), table(*claim_table(found, claim))
+                claim.text,
+                f"{claim.place}. {claim.rule}".replace("`", ""),
+                table(*claim_table(found, claim)),
+                class_="claim",
             )
             for claim in CLAIMS
         ),

@@ -17,7 +17,7 @@ from orchestrator.studies.reproduction.claims import CLAIMS, FAILS, HOLDS, UNCLE
 from orchestrator.studies.reproduction.data import crossover_m
 from orchestrator.studies.reproduction.plan import FULL, FULL_POWER_DBM, PATH_LOSSES, QUICK
 from orchestrator.world.build import build_cell
-from tests.helpers import cli
+from tests.helpers import cli, title_in_chromium
 from tests.orchestrator.studies.small import (
     ONE_PROCESS,
     SETTINGS,
@@ -70,6 +70,16 @@ def test_every_figure_comes_in_three_forms_and_is_in_the_report(out):
             row["scheme"] for row in read_csv(out / f"fig{number}.csv")
         }
         assert f'alt="Figure {number}:' in (out / "report.html").read_text()
+
+
+@pytest.mark.browser
+def test_the_verdicts_need_no_scrolling_on_a_laptop(out, tmp_path):
+    (tmp_path / "probe.html").write_text(
+        f"""<iframe src="{(out / "report.html").as_uri()}" width="1000"></iframe><script>onload = () => {{
+        const box = frames[0].document.querySelector("table").parentElement;
+        document.title = `hidden ${{box.scrollWidth - box.clientWidth}}`; }};</script>"""
+    )
+    assert title_in_chromium(tmp_path / "probe.html") == "hidden 0"
 
 
 def test_figures_share_their_drops(out):
