@@ -27,12 +27,16 @@ def title(result: Result) -> str:
     return f"{result.algorithm}, seed {result.seed}" + (f", drop {result.drop}" if result.drop else "")
 
 
+def links_in_words(mcs: str | None) -> str:
+    return f"real, {mcs}" if mcs else "Shannon's rate"
+
+
 def overview(result: Result) -> Iterator[Html]:
     cell = result.cell
     yield tag(
         "p",
         f"Flows: {len(cell.flows):,}. Relays: {len(cell.relays)}. RBs: {cell.radio.resource_blocks}. "
-        f"Engine: {result.engine}. Version {__version__}.",
+        f"Links: {links_in_words(result.scenario.link.mcs)}. Engine: {result.engine}. Version {__version__}.",
     )
     yield facts(dict(_facts(result)))
     yield from (tag("p", warning, class_="warning") for warning in _warnings(result))

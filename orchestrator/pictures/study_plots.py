@@ -14,6 +14,7 @@ from agents.radio import Floats
 from orchestrator.input import Scenario
 from orchestrator.pictures.canvas import ShownFigure
 from orchestrator.pictures.curves import curve, distinct, is_own, mark_missing, numbers, scheme_look, where
+from orchestrator.pictures.run_tables import links_in_words
 from orchestrator.pictures.style import BLACK, GREY, legend_below, log_axis, panels, short, styled
 from orchestrator.studies import robustness
 from orchestrator.studies.flows import Cdf
@@ -268,6 +269,7 @@ def _basis(summary: Sequence[Row], centre: Scenario) -> str:
     drops, each = max(row["drops"] for row in summary), f"{centre.time.duration_ms / 1000:g} s"
     cell = (
         f"Relays: {centre.layout.relays}. Flows: {len(centre.ue_ids())}. RBs: {centre.radio.resource_blocks}."
+        f" Links: {links_in_words(centre.link.mcs)}."
     )
     if drops == 1:
         return f"{cell} One random cell, for {each}."

@@ -1,9 +1,6 @@
 import dataclasses
 import itertools
-import os
 import re
-import shutil
-import subprocess
 
 import numpy as np
 import pytest
@@ -20,6 +17,7 @@ from orchestrator.play.result import AgentRecord
 from orchestrator.world.build import build_cell
 from orchestrator.world.cell import Allocation
 from orchestrator.world.rounds import Decision
+from tests.helpers import title_in_chromium
 from tests.orchestrator.pictures.runs import ODD_NAMES, in_turn, pictures, played, with_odd_names
 
 # Runs in the browser, beside the report in frames of two widths.
@@ -50,6 +48,11 @@ def test_names_stay_text_and_nothing_is_fetched(result):
     assert len(pictures(html)) == 6
     assert all(set(ODD_NAMES) <= set(picture.itertext()) for picture in pictures(html)[:3])
     assert {link[:5] for link in re.findall(r'(?:src|href)="([^"]*)', html)} == {"data:"}
+
+
+def test_it_says_which_links_its_rates_are_of(result):
+    assert "Links: Shannon" in next(overview(result))
+    assert "Links: real, 64qam." in next(overview(played({"preset": "real", "layout.relays": 1})))
 
 
 def test_the_figures_show_the_results_numbers(result):
@@ -121,20 +124,6 @@ def test_an_earlier_report_does_not_stay_beside_a_new_result(tmp_path):
     assert "RBs by relay" in (tmp_path / "report.html").read_text()
     orchestrator.run(engine="inprocess", out=tmp_path, settings={"layout.relays": 1}, seed=1, report=False)
     assert not (tmp_path / "report.html").exists()
-
-
-def title_in_chromium(page):
-    chromium = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if not chromium:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("Chromium is not installed")
-    options = (
-        *("--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking"),
-        *("--allow-file-access-from-files", f"--user-data-dir={page.parent / 'profile'}", "--dump-dom"),
-    )
-    done = subprocess.run([chromium, *options, page.as_uri()], capture_output=True, text=True)
-    titles = re.findall("<title>(.*)</title>", done.stdout)
-    assert len(titles) == 1, done.stderr
-    return titles[0]
 
 
 @pytest.mark.browser
