@@ -24,7 +24,7 @@ _OURS = {
     "pf": (BLUE, "s", _SHORT),
     "max-weight": (ORANGE, "d", _DASH_DOTS),
     "wmmse": (PURPLE, "D", _DASH_DOT),
-    "fplinq": (SKY, ">", _LONG),
+    "fplinq": (BLACK, ">", _LONG),
     "oracle": (GREY, "*", "-"),
     "paper": (BLUE, "o", _DASH_DOTS),
     "paper-max-rate": (SKY, "p", _SHORT),
