@@ -6,7 +6,7 @@ from pathlib import Path
 
 from yardsticks import HERE, SECOND_RELEASE, release
 
-TURNS = 4
+TURNS = 10
 SHANNON = {"time.duration_ms": 1000, "signalling.csi_error_db": 1}
 REAL = SHANNON | {"preset": "real"}
 PACKETS = {"traffic.model": "poisson", "traffic.full_buffer": False}
@@ -32,12 +32,13 @@ print((time.process_time() - started_s) / 300)
 """
 VECTOR_ENV = """
 import orchestrator, time
-cells = orchestrator.vector_env(32, settings={settings} | dict(time=dict(duration_ms=250)))
-actions = [cells.action_space.sample() for _ in range(25)]
-started_s = time.process_time()
+cells = orchestrator.vector_env(32, settings={settings})
 cells.reset(seed=0)
+actions = [cells.action_space.sample() for _ in range(100)]
+started_s = time.process_time()
+cells.reset()
 for action in actions: cells.step(action)
-print((time.process_time() - started_s) / 32 / 25)
+print((time.process_time() - started_s) / 32 / 100)
 """
 
 

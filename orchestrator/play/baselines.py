@@ -19,7 +19,7 @@ from orchestrator.play.loop import play, simulate, uninterrupted
 from orchestrator.world.cell import Allocation
 from orchestrator.world.held_cell import as_snapshot
 from orchestrator.world.links import Sent
-from orchestrator.world.measurement import Stretch, at_step
+from orchestrator.world.measurement import Steps, at_step
 from orchestrator.world.reception import Transmissions, granted_sinr
 from orchestrator.world.rounds import Hold, View
 from orchestrator.world.scoring import violations
@@ -63,7 +63,7 @@ class Direct(Central):
             found.ue_power_w, found.relay_power_w, view.cell.is_d2d[:, None] & (found.ue_power_w > 0)
         )
 
-    def send(self, hold: Hold, steps: Stretch, traffic: Traffic) -> Sent:
+    def send(self, hold: Hold, steps: Steps, traffic: Traffic) -> Sent:
         from orchestrator.baselines.direct.underlay import Underlay
 
         rbs = np.arange(self._cell.radio.resource_blocks)

@@ -105,6 +105,12 @@ class Cell:
         """(C, D) each cell's flows that are pairs."""
         return np.flatnonzero(self.is_d2d).reshape(self.cell_count, -1)
 
+    @cached_property
+    def relay_rbs(self) -> Ints:
+        """(F·N,) for each flow and RB, its place among the (C, L, N) RBs of the relays."""
+        relays, rbs = self.cell_of * len(self.relays) + self.relay_of, self.radio.resource_blocks
+        return np.ravel(relays[:, None] * rbs + np.arange(rbs))
+
     @property
     def live_hops(self) -> tuple[Bools, Bools]:
         """The RBs on which each flow's first hop, and its second, can carry anything; (F, N) each."""

@@ -19,7 +19,7 @@ from orchestrator.input import Scenario
 from orchestrator.input.limits import feedback_steps
 from orchestrator.input.units import linear
 from orchestrator.world.cell import Allocation, Cell
-from orchestrator.world.measurement import Stretch
+from orchestrator.world.measurement import Steps, Stretch
 from orchestrator.world.reception import Transmissions
 from orchestrator.world.rounds import Hold
 from orchestrator.world.streams import Stream, generator
@@ -56,7 +56,7 @@ class Links(Protocol):
     def counts(self) -> BlockCounts | None:
         """None where there are no blocks."""
 
-    def send(self, hold: Hold, steps: Stretch, traffic: Traffic) -> Sent:
+    def send(self, hold: Hold, steps: Steps, traffic: Traffic) -> Sent:
         """Carry the traffic over the hold's next T steps, whose true gains are `steps`."""
 
 
@@ -82,9 +82,9 @@ class ShannonLinks:
 
     counts: BlockCounts | None = None
 
-    def send(self, hold: Hold, steps: Stretch, traffic: Traffic) -> Sent:
-        grants, count = hold.transmissions, steps.count
-        reception, sent = grants.listeners.reception(steps), _nothing_sent(count, traffic)
+    def send(self, hold: Hold, steps: Steps, traffic: Traffic) -> Sent:
+        grants, count = hold.transmissions, steps.end - steps.begin
+        reception, sent = steps.reception(grants.listeners), _nothing_sent(count, traffic)
         for part, sending in _parts(0, count, traffic, sent):
             rate_bps = grants.rate_bps(grants.power_w * reception.sinr_per_w(part, sending))
             if sending is not None:
@@ -101,14 +101,14 @@ class SnapshotLinks:
         self._link, self._rb_symbols, self._step_ms = link, rb_symbols, step_ms
         self.counts = _no_blocks(cell, link)
 
-    def send(self, hold: Hold, steps: Stretch, traffic: Traffic) -> Sent:
+    def send(self, hold: Hold, steps: Steps, traffic: Traffic) -> Sent:
         assert hold.expected_sinr is not None
         grants = hold.transmissions
         blocks, flows = _blocks_of(grants, self._link, self._rb_symbols)
         mcs = blocks.choose(hold.expected_sinr[:, grants.flows, grants.rbs])
-        error = blocks.error(grants.sinr(steps)[0], mcs)
+        error = blocks.error(grants.sinr(steps.stretch)[0], mcs)
         self.counts.add(flows, mcs, error)
-        rate_bps = np.zeros(len(steps.cell.flows))
+        rate_bps = np.zeros(len(hold.cell.flows))
         np.add.at(rate_bps, flows, blocks.bits(mcs) * (1 - error) * 1000 / self._step_ms)
         return Sent(rate_bps[None])
 
@@ -116,8 +116,7 @@ class SnapshotLinks:
 class _Past(NamedTuple):
     """Steps that are past, as far as a receiver could measure them."""
 
-    first_step: int
-    steps: Stretch
+    steps: Steps
     allocation: Allocation
     sending: Bools | None
 
@@ -142,13 +141,13 @@ class BlockLinks:
         self._past: deque[_Past] = deque()
         self._drawn_from, self._draws = -1, np.empty(0)
 
-    def send(self, hold: Hold, steps: Stretch, traffic: Traffic) -> Sent:
-        first, count, lag = hold.first_step + hold.steps, steps.count, self._lag
+    def send(self, hold: Hold, steps: Steps, traffic: Traffic) -> Sent:
+        first, count, lag = steps.begin, steps.end - steps.begin, self._lag
         grants, sent = hold.transmissions, _nothing_sent(count, traffic)
         blocks, flows = _blocks_of(grants, self._link, self._rb_symbols, hold.data_share)
-        reception, expected = grants.listeners.reception(steps), self._expectation(hold, grants, first, count)
+        reception, expected = steps.reception(grants.listeners), self._expectation(hold, grants, first, count)
         draws = self._uniform_draws(first, count)[:, flows, blocks.is_direct.astype(np.intp)]
-        by_flow = partial(_by_flow, flows, int(np.count_nonzero(~blocks.is_direct)), len(steps.cell.flows))
+        by_flow = partial(_by_flow, flows, int(np.count_nonzero(~blocks.is_direct)), len(hold.cell.flows))
         moves_db = np.concatenate([self._unheard_db, np.zeros(sent.rate_bps.shape)])
         mcs, bits = np.zeros((count, len(flows)), np.int64), np.zeros((count, len(flows)))
         lost = np.zeros(bits.shape, np.bool_)
@@ -171,8 +170,8 @@ class BlockLinks:
             moves_db[lag:][chosen] = by_flow(move_db)
 
         self._unheard_db = moves_db[count:]
-        self._past.append(_Past(first, steps, grants.allocation, sent.sending))
-        while len(self._past) > 1 and self._past[1].first_step <= first + count - lag:
+        self._past.append(_Past(steps, grants.allocation, sent.sending))
+        while len(self._past) > 1 and self._past[1].steps.begin <= first + count - lag:
             self._past.popleft()
         at, block = bits.nonzero()
         self.counts.add(flows[block], mcs[at, block], lost[at, block])
@@ -204,16 +203,18 @@ class BlockLinks:
         if not expectation.needs_measuring:
             return expectation
         since = max(0, first - self._lag)
-        if since < (landing := self._past[0].first_step if self._past else first):  # nobody was sending yet
-            quiet = Stretch(hold.cell, since, landing)
-            self._past.appendleft(_Past(since, quiet, Allocation.empty(hold.cell), None))
+        if since < (landing := self._past[0].steps.begin if self._past else first):  # nobody was sending yet
+            quiet = Steps(Stretch(hold.cell, since, landing), since, landing)
+            self._past.appendleft(_Past(quiet, Allocation.empty(hold.cell), None))
         for past in self._past:
             is_same = past.allocation is grants.allocation
             listeners = (
-                grants.listeners if is_same else grants.listeners_under(past.steps.cell, past.allocation)
+                grants.listeners
+                if is_same
+                else grants.listeners_under(past.steps.stretch.cell, past.allocation)
             )
-            sinr = grants.power_w * listeners.reception(past.steps).sinr_per_w(sending=past.sending)
-            skipped, begin = max(0, since - past.first_step), past.first_step - first
+            sinr = grants.power_w * past.steps.reception(listeners).sinr_per_w(sending=past.sending)
+            skipped, begin = max(0, since - past.steps.begin), past.steps.begin - first
             expectation.measure(slice(begin + skipped, begin + len(sinr)), sinr[skipped:])
         if self._error_db:
             counts = np.bincount(hold.cell.cell_of[grants.flows], minlength=len(self._seeds)).tolist()

@@ -2,14 +2,21 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from agents.radio import Bools, Floats, Ints
 from agents.radio.quantise import pack_gains, unpack_gains
 from orchestrator.input.units import linear
-from orchestrator.world.cell import Cell, gains_at
+from orchestrator.world.cell import Cell, Gains, gains_at
+from orchestrator.world.channel.recent import Recent
+from orchestrator.world.reception import Listeners, Reception
+from orchestrator.world.scoring import Victims
 from orchestrator.world.streams import Stream, generator
+
+_ByStep = TypeVar("_ByStep")
+_ERRORS_AT_ONCE = 2**14
 
 
 class Stretch:
@@ -17,7 +24,8 @@ class Stretch:
 
     def __init__(self, cell: Cell, begin: int, end: int, usable: Cell | None = None) -> None:
         """`usable` has a gain of 0 for each link that is dead, and of 1 for the others."""
-        self.cell, self.count, self._usable = cell, end - begin, usable
+        self.cell, self.begin, self.end, self._usable = cell, begin, end, usable
+        self._worked_out: dict[Callable[[Gains], Any], Any] = {}
         if cell.series and end > 1:
             self._gains_at = cell.series.gains_over(begin, end)
         else:
@@ -30,6 +38,31 @@ class Stretch:
             return uplink_gain, downlink_gain
         up, down = self._usable.gains_at(uplinks, downlinks)
         return uplink_gain * up, downlink_gain * down
+
+    def worked_out(self, work: Callable[[Gains], _ByStep]) -> _ByStep:
+        """What that makes of all these steps. It is kept."""
+        if work not in self._worked_out:
+            self._worked_out[work] = work(self)
+        by_step: _ByStep = self._worked_out[work]
+        return by_step
+
+
+class Steps(NamedTuple):
+    """The part of a stretch that is scored at once. A round's start cuts each hold into two such."""
+
+    stretch: Stretch
+    begin: int
+    end: int
+
+    def reception(self, listeners: Listeners) -> Reception:
+        whole, own = self.stretch.worked_out(listeners.reception), self._within()
+        return Reception(whole.noise_w, whole.gain[own], whole.heard_w[own], whole.senders)
+
+    def passed_caps(self, victims: Victims) -> Bools:
+        return self.stretch.worked_out(victims.passed_caps)[self._within()]
+
+    def _within(self) -> slice:
+        return slice(self.begin - self.stretch.begin, self.end - self.stretch.begin)
 
 
 def usable_links(cell: Cell, stopped: frozenset[str]) -> Cell:
@@ -59,21 +92,41 @@ def at_step(cell: Cell, step: int, stopped: frozenset[str] = frozenset()) -> Cel
     return cell.with_gains(steps.uplink_gain[0], steps.downlink_gain[0], partial(_first_direct_gain, steps))
 
 
-def as_measured(cell: Cell, error_db: float, seeds: Sequence[int], drop: int, round_number: int) -> Cell:
-    """Each gain off by a normal error, drawn anew for each link, RB and round. Gains to the eNB are exact.
+class CsiError:
+    """A normal error in dB, drawn anew for each link, RB and round. Gains to the eNB are exact.
 
-    There is a seed for each cell side by side.
+    There is a seed for each cell side by side. A small cell's next few rounds are drawn at once.
     """
-    if not error_db:
-        return cell
-    uplink_gain, downlink_gain, pairs = cell.by_cell(cell.uplink_gain), cell.downlink_gain.copy(), cell.pairs
-    normals = np.empty((len(seeds), 2, *uplink_gain.shape[1:]))
-    for seed, own in zip(seeds, normals, strict=True):
-        generator(seed, drop, Stream.CSI_ERROR, round_number).standard_normal(out=own)
-    uplink_gain = (uplink_gain * linear(error_db * normals[:, 0])).reshape(downlink_gain.shape)
-    downlink_gain[pairs] *= linear(error_db * normals[:, 1, pairs[0]])
-    direct_gain = _Once(partial(_measured_direct_gain, cell, error_db, seeds[0], drop, round_number))
-    return cell.with_gains(uplink_gain, downlink_gain, direct_gain)
+
+    def __init__(self, cell: Cell, error_db: float, seeds: Sequence[int], drop: int, rounds: int) -> None:
+        """There will be no more than so many rounds."""
+        self._error_db, self._seeds, self._drop, self._pairs = error_db, seeds, drop, cell.pairs[0]
+        self._shape = cell.by_cell(cell.uplink_gain).shape[1:]
+        self._rounds_at_once = min(rounds, max(1, _ERRORS_AT_ONCE // cell.uplink_gain.size))
+        self._latest = Recent[tuple[Floats, Floats]](1)
+
+    def measured(self, cell: Cell, round_number: int) -> Cell:
+        if not self._error_db:
+            return cell
+        later = round_number % self._rounds_at_once
+        up, down = self._latest.get(round_number - later, self._factors)
+        downlink_gain = cell.downlink_gain.copy()
+        downlink_gain[cell.pairs] *= down[later]
+        direct_gain = partial(
+            _measured_direct_gain, cell, self._error_db, self._seeds[0], self._drop, round_number
+        )
+        return cell.with_gains(cell.uplink_gain * up[later], downlink_gain, _Once(direct_gain))
+
+    def _factors(self, first: int) -> tuple[Floats, Floats]:
+        """In R rounds: on the uplinks, (R, C·F, L, N), and on the pairs' downlinks, (R, C, D, L, N)."""
+        normals = np.empty((self._rounds_at_once, len(self._seeds), 2, *self._shape))
+        for round_number, by_cell in enumerate(normals, first):
+            for seed, own in zip(self._seeds, by_cell, strict=True):
+                generator(seed, self._drop, Stream.CSI_ERROR, round_number).standard_normal(out=own)
+        up, down = (
+            linear(self._error_db * each) for each in (normals[:, :, 0], normals[:, :, 1, self._pairs])
+        )
+        return up.reshape(len(up), -1, *self._shape[1:]), down
 
 
 def as_reported(cell: Cell, bits: int | None) -> Cell:

@@ -151,7 +151,6 @@ def _travel_s(cell: Cell, start: str, end: str) -> float:
 
 def _by_relay(cell: Cell, by_flow: Floats | Bools) -> Floats:
     """(F, N) summed over each relay's flows, (C·L, N)."""
-    total: Floats = cell.by_cell(1.0 - cell.foreign).swapaxes(1, 2) @ cell.by_cell(
-        np.asarray(by_flow, np.float64)
-    )
-    return total.reshape(-1, by_flow.shape[1])
+    rbs = by_flow.shape[1]
+    total = np.bincount(cell.relay_rbs, by_flow.ravel(), cell.cell_count * len(cell.relays) * rbs)
+    return np.asarray(total, np.float64).reshape(-1, rbs)

@@ -15,7 +15,7 @@ from orchestrator.input import Scenario
 from orchestrator.world.cell import Allocation, Cell
 from orchestrator.world.discovery import Discovery
 from orchestrator.world.links import links_for
-from orchestrator.world.measurement import Stretch, as_measured, at_step, over_steps, usable_links
+from orchestrator.world.measurement import CsiError, Steps, Stretch, at_step, over_steps, usable_links
 from orchestrator.world.reception import granted_sinr
 from orchestrator.world.rounds import Decision, Event, Hold, View
 from orchestrator.world.scoring import Score, floor_met, violations
@@ -46,6 +46,8 @@ class World:
         self.scored_steps = 0  # since the first landing
         self.recent_bps = np.zeros(len(cell.flows))  # the rates since the latest round began
 
+        most_rounds = 1 + int(scenario.time.duration_ms / scenario.time.period_ms)
+        self._csi_error = CsiError(cell, scenario.signalling.csi_error_db, seeds, drop, most_rounds)
         self._script = deque(sorted(scenario.events, key=lambda event: event.at_ms))
         first_action = {event.node: event.action for event in reversed(self._script)}
         self.absent_at_first = frozenset(node for node, action in first_action.items() if action == "start")
@@ -57,9 +59,10 @@ class World:
 
         # A long stretch is scored in parts, so that its gains take little memory.
         gains = cell.uplink_gain.size // cell.cell_count
-        self._stretch = min(max(1, _MOST_GAINS_AT_ONCE // gains), _MOST_STEPS_AT_ONCE)
+        self._most_steps = min(max(1, _MOST_GAINS_AT_ONCE // gains), _MOST_STEPS_AT_ONCE)
         self._step = 0  # the first that is not scored yet
         self._holding: Hold | None = None
+        self._ahead: tuple[Hold, Stretch] | None = None
         self._landing: deque[Hold] = deque()
         self._past: list[Hold] = []
         self._summed_bps, self._recent_sum_bps = np.zeros((2, len(cell.flows)))
@@ -83,10 +86,7 @@ class World:
         self._advance(step, self.start_ms)
         self._take_recent_rates()
         stopped, started, self._started = self._stopped(), frozenset(self._started), set()
-        error_db = self.scenario.signalling.csi_error_db
-        self._measured = as_measured(
-            at_step(self.cell, step, stopped), error_db, self._seeds, self.drop, self.rounds
-        )
+        self._measured = self._csi_error.measured(at_step(self.cell, step, stopped), self.rounds)
         sensed = (
             self.discovery.begin_round(self._measured, self.start_ms, stopped) if self.discovery else None
         )
@@ -269,7 +269,7 @@ class World:
                 self._holding = self._landing.popleft()
             if self._step >= step:
                 return
-            stretch_end = self._step - self._step % self._stretch + self._stretch
+            stretch_end = self._step - self._step % self._most_steps + self._most_steps
             end = min(step, stretch_end, self._landing[0].first_step if self._landing else step)
             in_pool = False
             if self.discovery:
@@ -280,10 +280,9 @@ class World:
 
     def _score(self, hold: Hold, end: int, in_pool: bool) -> None:
         """The steps up to `end`, in which nobody stops or starts. In discovery's pool no data is sent."""
-        stopped, count = self._stopped(), end - self._step
+        count = end - self._step
         on_air = replace(hold, granted=Allocation.empty(hold.cell)) if in_pool else hold
-        usable = self._known(usable_links(hold.cell, stopped)) if stopped or self.discovery else None
-        steps, grants = Stretch(hold.cell, self._step, end, usable), on_air.transmissions
+        steps, grants = Steps(self._stretch_to(end, hold), self._step, end), on_air.transmissions
         late_bits = self.traffic.late_bits
         sent = self.links.send(on_air, steps, self.traffic)
         summed_bps = np.add.reduce(sent.rate_bps)
@@ -294,14 +293,26 @@ class World:
         hold.waited_ms = np.where(is_losing, np.inf, self.traffic.waited_ms)
         hold.packets += self.traffic.take_packets()
         self.scored_steps += count
-        passed, cells = on_air.victims.passed_caps(steps), hold.cell.cell_of[grants.flows]
-        sending = (
-            np.ones((count, len(cells)), np.bool_) if sent.sending is None else sent.sending[:, grants.flows]
-        )
+        passed, cells = steps.passed_caps(on_air.victims), hold.cell.cell_of[grants.flows]
+        if sent.sending is None:
+            sending_steps = np.full(len(cells), count)
+        else:
+            sending = sent.sending[:, grants.flows]
+            passed, sending_steps = passed & sending[:, None], np.add.reduce(sending)
         if np.count_nonzero(passed):
-            hops = np.add.reduce(passed & sending[:, None], axis=(0, 1))
-            self._passed_caps += np.bincount(cells, hops, len(self._seeds))
-        self._exposed_hops += 2 * np.bincount(cells, np.add.reduce(sending), len(self._seeds))
+            self._passed_caps += np.bincount(cells, np.add.reduce(passed, axis=(0, 1)), len(self._seeds))
+        self._exposed_hops += np.bincount(cells, 2 * sending_steps, len(self._seeds))
+
+    def _stretch_to(self, end: int, hold: Hold) -> Stretch:
+        """With the hold's next steps. If no link can die or return, it reaches to the hold's likely end."""
+        if (stopped := self._stopped()) or self.discovery:
+            return Stretch(hold.cell, self._step, end, self._known(usable_links(hold.cell, stopped)))
+        if self._ahead is None or self._ahead[0] is not hold or self._ahead[1].end < end:
+            time = self.scenario.time
+            likely = self._first_step_from(min(hold.landed_ms + time.period_ms, time.duration_ms))
+            end = max(end, min(likely, self._step + self._most_steps))
+            self._ahead = hold, Stretch(hold.cell, self._step, end)
+        return self._ahead[1]
 
     def _take_recent_rates(self) -> None:
         """The mean over the steps that have ended since the last call. If none has, the last mean stays."""

@@ -24,7 +24,7 @@ from orchestrator.studies.schemes import every_scheme
 from orchestrator.studies.sweep import Sweep
 from orchestrator.world.build import build_cell
 from orchestrator.world.cell import Allocation
-from orchestrator.world.measurement import as_measured
+from orchestrator.world.measurement import CsiError
 from orchestrator.world.scoring import score
 from tests.orchestrator.studies.small import (
     ONE_PROCESS,
@@ -65,7 +65,7 @@ def test_a_row_in_time_is_that_of_the_run(capsys):
 def test_central_decides_on_what_is_measured_and_is_scored_on_what_is_true():
     line = compared(["central"], "signalling.csi_error_db=4")["central"]
     cell = build_cell(load_scenario(None, SETTINGS), 3)
-    measured = as_measured(cell, 4, [3], 0, 0)
+    measured = CsiError(cell, 4, [3], 0, 1).measured(cell, 0)
     allocation = central_module.central(measured)
     assert line["sum_rate_bps"] == pytest.approx(score(cell, allocation).rate_bps.sum())
     assert line["sum_rate_bps"] != pytest.approx(score(measured, allocation).rate_bps.sum())
