@@ -17,7 +17,7 @@ import orchestrator
 ROOT = Path(__file__).parent.parent
 PAGE, FOLDER = ROOT / "docs/results.md", ROOT / "results/tables"
 SEED = 2000  # no scheme was tuned on it
-DROPS, FEW_DROPS = 12, 3
+DROPS, FEW_DROPS = 12, 6
 
 SHANNON = {"time.duration_ms": 1000, "signalling.csi_error_db": 1}
 REAL = SHANNON | {"preset": "real"}
@@ -163,12 +163,12 @@ TABLES = {
     "voice": partial(world, "voice", REAL | VOICE),
     "files": files,
     "failure": partial(world, "failure", REAL | FAILURE),
-    "city": partial(world, "city", REAL | CITY, 2, ["online", "pf", "max-weight", "wmmse"]),
+    "city": partial(world, "city", REAL | CITY, FEW_DROPS, ["online", "pf", "max-weight", "wmmse"]),
     "streets": partial(
         world,
         "streets",
         REAL | {"time.duration_ms": 4000},
-        2,
+        FEW_DROPS,
         ["online", *RIVALS],
         ROOT / "examples/streets/scenario.toml",
     ),
