@@ -21,7 +21,7 @@ import psutil
 from growth import growth
 from in_process import in_process
 from warm import memory, warm
-from yardsticks import COMMAND, bare_swarm, message_rate
+from yardsticks import COMMAND, HERE, SECOND_RELEASE, bare_swarm, message_rate, release, result_of
 
 import orchestrator
 
@@ -36,29 +36,28 @@ LARGE_CELL = {
 }
 
 
-def timed(*arguments: str) -> tuple[float, str]:
+def cold_s(seed: str, folder: Path) -> float:
     started_s = time.perf_counter()
-    done = subprocess.run([*COMMAND, *arguments], stdout=subprocess.PIPE, text=True, check=True)
-    return time.perf_counter() - started_s, done.stdout
+    subprocess.run([*COMMAND, "--seed", seed], cwd=folder, stdout=subprocess.DEVNULL, check=True)
+    return time.perf_counter() - started_s
 
 
 def small() -> None:
     print(f"27 agents, {REPEATS} seeds, bare swarm and product in turn")
     bare, colds_s, results = [], [], {algorithm: [] for algorithm in ALGORITHMS}
-    for seed in map(str, range(REPEATS)):
-        bare.append(bare_swarm(3, 8, 13, 200))
-        colds_s.append(timed("--seed", seed)[0])
-        for algorithm in ALGORITHMS:
-            results[algorithm].append(
-                json.loads(timed("--seed", seed, "--algorithm", algorithm, "--json")[1])
-            )
+    with release(SECOND_RELEASE) as before:
+        for seed in map(str, range(REPEATS)):
+            bare.append(bare_swarm(3, 8, 13, 200))
+            colds_s.append((cold_s(seed, HERE.parent), cold_s(seed, before)))
+            for algorithm in ALGORITHMS:
+                results[algorithm].append(result_of("--seed", seed, "--algorithm", algorithm))
     startup_s, bare_rate = map(median, zip(*bare, strict=True))
     print(f"  bare   {bare_rate:8,.0f} messages/s, ready in {startup_s:.2f} s")
     for algorithm in ALGORITHMS:
         rate = message_rate(*results[algorithm])
         print(f"  {algorithm}  {rate:8,.0f} messages/s, {rate / bare_rate:.0%} of the bare rate")
-    cold_s = median(colds_s)
-    print(f"  a cold run takes {cold_s:.2f} s, {cold_s / startup_s:.1f} times the bare start-up")
+    now_s, before_s = map(median, zip(*colds_s, strict=True))
+    print(f"  a cold run takes {now_s:.2f} s, and {before_s:.2f} s under 0.2")
 
 
 def drop_s(algorithm: str, seed: int) -> float:

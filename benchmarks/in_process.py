@@ -2,12 +2,14 @@
 
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 from yardsticks import HERE, SECOND_RELEASE, release
 
 TURNS = 10
-SHANNON = {"time.duration_ms": 1000, "signalling.csi_error_db": 1}
+EXACT = {"time.duration_ms": 1000}
+SHANNON = EXACT | {"signalling.csi_error_db": 1}
 REAL = SHANNON | {"preset": "real"}
 PACKETS = {"traffic.model": "poisson", "traffic.full_buffer": False}
 ONLINE = """
@@ -40,6 +42,15 @@ cells.reset()
 for action in actions: cells.step(action)
 print((time.process_time() - started_s) / 32 / 100)
 """
+MOBILE_ENV = """
+import gymnasium, mobile_env, time
+env = gymnasium.make("mobile-{settings}-central-v0")
+actions = [env.action_space.sample() for _ in range(100)]
+started_s = time.process_time()
+env.reset(seed=0)
+for action in actions: env.step(action)
+print((time.process_time() - started_s) / 100)
+"""
 
 
 def in_process() -> None:
@@ -54,7 +65,13 @@ def in_process() -> None:
             "a step of parallel_env under 0.2": (PARALLEL_ENV, SHANNON, before),
             "a step of parallel_env": (PARALLEL_ENV, SHANNON, HERE.parent),
             "a cell's step of vector_env(32)": (VECTOR_ENV, SHANNON, HERE.parent),
+            "  with real links": (VECTOR_ENV, REAL, HERE.parent),
+            "no CSI error: parallel_env, 0.2": (PARALLEL_ENV, EXACT, before),
+            "no CSI error: vector_env(32)": (VECTOR_ENV, EXACT, HERE.parent),
         }
+        if find_spec("mobile_env"):  # a peer, which `pip install mobile-env` adds
+            for size in ("small", "medium", "large"):
+                runs[f"a step of mobile-env, {size}"] = MOBILE_ENV, size, HERE.parent
         turns = [[_seconds(*run) for run in runs.values()] for _ in range(TURNS)]
     for name, times_s in zip(runs, zip(*turns, strict=True), strict=True):
         if name.endswith("0.2"):
@@ -63,6 +80,6 @@ def in_process() -> None:
         print(f"  {name:34} {least_ms:8.2f} ms, {speed:.2f} times as fast as 0.2")
 
 
-def _seconds(program: str, settings: dict, folder: Path) -> float:
+def _seconds(program: str, settings: dict | str, folder: Path) -> float:
     command = [sys.executable, "-c", program.format(settings=settings)]
-    return float(subprocess.run(command, cwd=folder, capture_output=True, check=True).stdout)
+    return float(subprocess.run(command, cwd=folder, capture_output=True, check=True).stdout.split()[-1])

@@ -93,6 +93,6 @@ def home_of(key: str, model: type[BaseModel]) -> str | None:
 def _key_advice(model: type[BaseModel], location: Sequence[str | int]) -> str:
     key = str(location[-1])
     section = sections_of(model).get(str(location[0]), model) if len(location) > 1 else model
-    if home := home_of(key, model):
+    if (home := home_of(key, model)) and f"{key}s" not in section.model_fields:
         return f"It belongs in [[{home}]]." if home in LISTS else f"It belongs in [{home}]."
     return suggestion(key, section.model_fields)

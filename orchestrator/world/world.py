@@ -209,8 +209,11 @@ class World:
             )
         warnings, fair_ms = [], _FAIR_DEADLINES * self.traffic.deadline_ms.max()
         if self.end_ms < fair_ms:
+            effect = "flatters the floors, since few bits have had time to be late"
+            if np.isnan(self.traffic.on_time_share).all():
+                effect = "ends before any bit's deadline, so every floor counts as missed"
             warnings.append(
-                f"A run of {self.end_ms:g} ms flatters the floors, since few bits have had time to be late. "
+                f"A run of {self.end_ms:g} ms {effect}. "
                 f"Run {fair_ms:g} ms or more, which is {_FAIR_DEADLINES} deadlines."
             )
         if (self.traffic.has_packets & np.isnan(self.traffic.on_time_share)).any():

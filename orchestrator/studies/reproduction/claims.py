@@ -288,6 +288,6 @@ def _markdown(table: Table, text_columns: int) -> list[str]:
 
 def _cell(finding: Finding) -> str:
     decimals = next((count for word, count in _DECIMALS.items() if word in finding.measure), 0)
-    numbers = (f"{number:,.{decimals}f}" for number in (finding.value, finding.ci95) if number is not None)
+    numbers = (f"{number:z,.{decimals}f}" for number in (finding.value, finding.ci95) if number is not None)
     text = " ± ".join(numbers) or finding.note or "none"
     return f"{text}: {finding.verdict}" if finding.verdict else text

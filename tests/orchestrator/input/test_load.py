@@ -38,6 +38,7 @@ def test_overrides_take_toml_values_bare_words_and_numpy_numbers():
         ("radio.resource_block=3", "--set radio.resource_block .*Did you mean resource_blocks"),
         ("raido.resource_blocks=3", "Did you mean radio"),
         ("radio.d2d_bps=3", r"belongs in \[demand\]"),
+        ("layout.relay=2", "Did you mean relays"),
         ("d2d_bps=3", "Did you mean demand.d2d_bps"),
         ("paper.omgea=1", "--set paper.omgea .*Did you mean omega"),
         ("paper.omega=7", "paper.omega is 7.*less than or equal to 1"),

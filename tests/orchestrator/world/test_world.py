@@ -76,6 +76,7 @@ def test_with_no_deadline_in_the_run_only_a_flow_with_no_floor_meets_it(floor_bp
     played(world, lambda _: Decision(ON, 10))
     np.testing.assert_array_equal(world.traffic.on_time_share, [share])
     assert world.score().floor_met.tolist() == [met]
+    assert ("counts as missed" in world.warnings()[0]) != met
 
 
 def test_an_agent_sees_the_step_of_the_rounds_start_and_is_scored_on_the_later_ones():
