@@ -34,7 +34,8 @@ def forecast(history: Floats | Sequence[Floats], predicts: bool) -> tuple[Floats
     """The amplitudes to expect one round after these linear gains, (T, K, N) to (K, N), and their spread.
 
     With x an amplitude over its link's mean, less 1, it fits x[t] = w₁·x[t − 1] + w₂·x[t − 2] to all the
-    links by least squares. What the fit leaves is the spread. It holds both the fading and the CSI error.
+    links by least squares. What the fit leaves is the spread. It holds both the fading and the CSI error, and
+    is at least the trend, w₂·(x[t] − x[t − 1]).
     """
     amplitude: Floats = np.sqrt(history)
     rounds, links, rbs = amplitude.shape
@@ -58,6 +59,8 @@ def forecast(history: Floats | Sequence[Floats], predicts: bool) -> tuple[Floats
         determinant = d11 * d22 - r12 * r12
         w1, w2 = (r01 * d22 - r02 * r12) / determinant, (r02 * d11 - r01 * r12) / determinant
     missed = r00 - 2 * (w1 * r01 + w2 * r02 - w1 * w2 * r12) + w1 * w1 * r11 + w2 * w2 * r22
+    # A grant also holds before and after the moment that is forecast, so a good fit still misses the trend.
+    missed = max(missed, w2 * w2 * (r00 - 2 * r01 + r11))
     # One sample of Rayleigh's is added, so that a fit to a few numbers is not trusted.
     samples = (rounds - 2) * live
     spread = math.sqrt((missed + _RAYLEIGH_VARIANCE) / (samples - 1 if samples > 1 else 1))

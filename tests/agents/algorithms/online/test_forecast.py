@@ -51,3 +51,10 @@ def test_a_link_that_dies_or_comes_back_is_forecast_as_it_is_now():
     amplitude, spread = forecast(history, predicts=True)
     assert amplitude == pytest.approx(np.sqrt(history[-1]), rel=0.01)
     assert spread < 0.05
+
+
+def test_on_exact_csi_the_guard_holds_late_in_the_hold_too():
+    """A walk, half a round after the moment that is forecast. The fit's error alone lets 7% pass."""
+    gain = fading(6.5)
+    _, guarded, _, _ = foreseen(gain)
+    assert np.mean(np.sqrt(gain[17 : 2 * ROUNDS : 2]) > guarded) < 0.04
