@@ -1,7 +1,6 @@
 """A Dask cluster, for a study's drops or a swarm's agents. What can go wrong with it becomes one message."""
 
 import logging
-import sys
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
@@ -10,6 +9,7 @@ from typing import Any
 
 from orchestrator.errors import InputError, SwarmError
 from orchestrator.version import __version__
+from orchestrator.words import say
 
 _CONNECT_S = 10
 # Dask gives each of these a level of its own. Its other loggers follow the first.
@@ -49,7 +49,7 @@ def lost_scheduler_reported(client: Any, address: str) -> Iterator[None]:
 def check_workers(client: Any, address: str) -> list[str]:
     """Wait for a worker, and refuse another version. Returns the workers that did not answer."""
     if not client.nthreads():
-        print(f"Waiting for a worker to join {address}.", file=sys.stderr)
+        say(f"Waiting for a worker to join {address}.")
         client.wait_for_workers(1)
 
     def installed() -> str:  # nested, so that it travels whole to a host that lacks the package

@@ -1,6 +1,15 @@
-"""Lists as a sentence has them."""
+"""Telling the user: on stderr, so that stdout holds only results, and with lists as a sentence has them."""
 
+import sys
 from collections.abc import Iterable, Sequence
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def warn(text: str) -> None:
+    say(f"Warning: {text}")
 
 
 def with_and(words: Iterable[str]) -> str:

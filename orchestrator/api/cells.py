@@ -9,7 +9,7 @@ from orchestrator.input.given_arrays import checked_power_w
 from orchestrator.play.loop import play
 from orchestrator.play.replay import Given
 from orchestrator.play.result import Result
-from orchestrator.studies.notices import say
+from orchestrator.words import warn
 from orchestrator.world.cell import Allocation
 from orchestrator.world.held_cell import HeldCell, as_snapshot, cell_of, held_in, job_of
 from orchestrator.world.scoring import violations
@@ -26,7 +26,7 @@ def load_cell(
     """The cell that `run` would take, with its true gains. In time, those are the first step's."""
     held = _held(scenario, seed, drop, settings)
     for warning in held.cell.warnings:
-        say(f"Warning: {warning}")
+        warn(warning)
     return user_cell(held)
 
 

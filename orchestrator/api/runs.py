@@ -15,7 +15,7 @@ from orchestrator.play.schemes import has_agents, job_for
 from orchestrator.play.swarm.assembly import LocalSwarm, Swarm
 from orchestrator.play.swarm.cluster import ClusterSwarm
 from orchestrator.play.swarm.launcher import Launcher
-from orchestrator.studies.notices import say
+from orchestrator.words import warn
 from orchestrator.world.drop import write_drop
 from orchestrator.world.held_cell import held_in
 from orchestrator.world.user_cell import UserCell
@@ -65,5 +65,5 @@ def drop(
     """Write a random cell, as `d2d-swarm drop` does, and return the path of its scenario.toml."""
     job = load_job(path_of(scenario), settings or {}, "paper", seed)
     for warning in write_drop(job.scenario, job.seed, Path(out), job.drop).warnings:
-        say(f"Warning: {warning}")
+        warn(warning)
     return Path(out) / "scenario.toml"

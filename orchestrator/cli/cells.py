@@ -1,7 +1,6 @@
 """The commands for one cell on this machine."""
 
 import json
-import sys
 from contextlib import nullcontext
 from enum import StrEnum
 from pathlib import Path
@@ -13,6 +12,7 @@ from agents.shell.log import LogStyle
 from orchestrator.cli import options
 from orchestrator.cli.stray_output import stray_output_to_stderr
 from orchestrator.errors import InputError, exit_code
+from orchestrator.words import warn
 
 if TYPE_CHECKING:
     from orchestrator.play.result import Result
@@ -106,7 +106,7 @@ def drop(
 
     job = load_job(scenario, options.overrides(preset, settings), "paper", seed, drop)
     for warning in write_drop(job.scenario, job.seed, out, job.drop).warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
+        warn(warning)
     print(out / "scenario.toml")
 
 

@@ -10,6 +10,7 @@ import typer
 from orchestrator.cli import options
 from orchestrator.cli.stray_output import stray_output_to_stderr
 from orchestrator.errors import InputError
+from orchestrator.words import say
 
 _SCHEMES = (
     "Names with commas between: paper, paper-max-rate, joint, online, split, gathered, round-robin, pf, "
@@ -183,7 +184,7 @@ def show(
     from orchestrator.commands.sweep import stored_rows, write_figures
     from orchestrator.studies.grid import parse_point
     from orchestrator.studies.metrics import USUAL_METRICS, check_metrics
-    from orchestrator.studies.notices import say, warn_of
+    from orchestrator.studies.notices import warn_of
     from orchestrator.studies.tables import print_sweep, rows_csv
 
     if as_csv and as_latex:

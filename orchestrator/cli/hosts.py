@@ -1,6 +1,5 @@
 """The commands for a swarm that containers or people start."""
 
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,6 +10,7 @@ from orchestrator.cli import options
 from orchestrator.cli.cells import show
 from orchestrator.cli.stray_output import stray_output_to_stderr
 from orchestrator.errors import InputError
+from orchestrator.words import say, warn
 from protocol.addresses import Address
 
 if TYPE_CHECKING:
@@ -221,7 +221,7 @@ def compose(
     # A bad file of gains or packets is better found here than in a container.
     world = World(build_cell(job.scenario, job.seed), job.scenario, job.seed)
     for warning in world.cell.warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
+        warn(warning)
     # With no argument it is the checkout's own file, which holds no path of this machine.
     source = checkout() if scenario or algorithm or settings or preset or seed is not None else None
     if out:
@@ -230,6 +230,6 @@ def compose(
         print(compose_file(job, str(source or ".")), end="")
         if not source and not is_checkout(Path()):
             note = "this file builds its image from a checkout around it. To run it elsewhere, use --out DIR."
-            print(f"Note: {note}", file=sys.stderr)
+            say(f"Note: {note}")
     if warning := neighbour_warning(job.scenario):
-        print(f"Warning: {warning}", file=sys.stderr)
+        warn(warning)

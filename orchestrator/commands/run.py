@@ -1,6 +1,5 @@
 """`run` from end to end: build the world, play a scheme on it, and write the result."""
 
-import sys
 from collections.abc import Mapping
 from contextlib import ExitStack, nullcontext
 from functools import partial
@@ -20,6 +19,7 @@ from orchestrator.play.swarm.assembly import Swarm, new_token
 from orchestrator.results.documents import agents_json, check_result_folder, write_result
 from orchestrator.results.live import LiveView
 from orchestrator.results.round_files import RoundFiles
+from orchestrator.words import warn
 from orchestrator.world.held_cell import HeldCell, cell_of
 from orchestrator.world.user_cell import with_gains_written
 from orchestrator.world.world import World
@@ -47,7 +47,7 @@ def run_job(
         scenario = with_gains_written(held, scenario, out)
     world = World(cell, scenario, job.seed, job.drop)
     for warning in world.cell.warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
+        warn(warning)
 
     # All is written before the agents may leave: Compose can stop everything once one container exits.
     with ExitStack() as stack:

@@ -12,7 +12,7 @@ from orchestrator.play.loop import play, uninterrupted
 from orchestrator.play.replay import Given, Replay, allocation_of
 from orchestrator.play.result import Result
 from orchestrator.results.documents import result_document
-from orchestrator.studies.notices import say
+from orchestrator.words import warn
 from orchestrator.world.build import build_cell
 from orchestrator.world.held_cell import as_snapshot
 from orchestrator.world.world import World
@@ -52,7 +52,7 @@ def score_file(job: Job, path: Path, first_rb: int) -> Result:
         decider = Given(allocation_of(cell, next(iter(by_round.values()), [])))
     result = uninterrupted(play(world, decider))
     for warning in (*result.warnings, *warnings):
-        say(f"Warning: {warning}")
+        warn(warning)
     return result
 
 

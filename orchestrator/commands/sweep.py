@@ -11,11 +11,11 @@ from orchestrator.studies.flows import FLOW_COLUMNS, flow_rows, missing_flows
 from orchestrator.studies.intervals import summarise
 from orchestrator.studies.journal import open_journal, read_folder
 from orchestrator.studies.metrics import DROP_COLUMNS, SUMMARY_COLUMNS, Measured, Row, check_metrics
-from orchestrator.studies.notices import say
 from orchestrator.studies.study import Study
 from orchestrator.studies.sweep import Sweep, identity_of, plan_study
 from orchestrator.studies.tables import csv_pieces
 from orchestrator.studies.workers import Workers
+from orchestrator.words import warn
 
 TABLES = ("drops.csv", "flows.csv", "summary.csv")
 FILES = (*TABLES, "sweep.png", "sweep.pdf")
@@ -88,10 +88,10 @@ def _write_tables(study: Study, out: Path) -> Rows:
     }
     if _begins_otherwise(out / "flows.csv", csv_lines([[*keys, "scheme", "drop", "flow", "relay"]]).strip()):
         # In a folder from before there was such a table, the name was free for the user.
-        say(f"Warning: {out / 'flows.csv'} is not this sweep's, so it stays. Move it to get the flows.")
+        warn(f"{out / 'flows.csv'} is not this sweep's, so it stays. Move it to get the flows.")
         del tables["flows.csv"]
     elif text := missing_flows(measured):
-        say(f"Warning: flows.csv is not whole. {text}")
+        warn(f"flows.csv is not whole. {text}")
     write_files(out, tables, study.input_files())
     return rows
 

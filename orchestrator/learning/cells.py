@@ -13,7 +13,7 @@ from orchestrator.learning.episode import Episode
 from orchestrator.learning.flat import FlatSpaces, Vectors
 from orchestrator.learning.spaces import DictSpaces
 from orchestrator.play.central import gathering_ms
-from orchestrator.studies.notices import say
+from orchestrator.words import warn
 from orchestrator.world.held_cell import HeldCell, cell_of
 from orchestrator.world.side_by_side import side_by_side
 from orchestrator.world.world import World
@@ -37,7 +37,7 @@ class Cells:
         self.first = cell = cell_of(held, scenario, job.seed, job.drop)
         self._own_cell = cell if held or not scenario.is_random else None  # the same in every episode
         for warning in cell.warnings:
-            say(f"Warning: {warning}")
+            warn(warning)
         self.flow_ids = tuple(flow.id for flow in cell.flows)
         self.noise_dbm = 10 * math.log10(1000 * cell.radio.noise_w)
         self.flat = FlatSpaces(cell, scenario)

@@ -23,8 +23,9 @@ from orchestrator.studies.metrics import (
     metrics_in,
     varied_keys,
 )
-from orchestrator.studies.notices import listed, notes, say
+from orchestrator.studies.notices import listed, notes
 from orchestrator.studies.tables import estimate_text
+from orchestrator.words import warn
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -98,7 +99,7 @@ class Rows(list[Row]):
 
     def _tell_of_missing_flows(self) -> None:
         if text := missing_flows(self._measured):
-            say(f"Warning: {text}")
+            warn(text)
 
     def _figure(self, metrics: list[str]) -> "Figure":
         from orchestrator.pictures.study_plots import comparison_plot, sweep_plot

@@ -24,9 +24,10 @@ from orchestrator.play.schemes import bounded_by
 from orchestrator.studies.flows import is_intact
 from orchestrator.studies.grid import grid
 from orchestrator.studies.metrics import Measured, Row
-from orchestrator.studies.notices import listed, say
+from orchestrator.studies.notices import listed
 from orchestrator.studies.schemes import algorithms_behind
 from orchestrator.version import __version__
+from orchestrator.words import say, warn
 
 FORMAT = 1
 MANIFEST, JOURNAL = "sweep.json", "journal.jsonl"
@@ -169,8 +170,8 @@ def _tell_of_other_versions(schemes_by_version: Mapping[str, set[str]]) -> None:
     for version in sorted(others):
         stored = {bounded_by(name) or name for name in schemes_by_version[version]}
         if changed := [name for name in _CHANGED_SINCE.get(version, ()) if name in stored]:
-            say(
-                f"Warning: {listed(changed)} {'have' if changed[1:] else 'has'} been corrected since version "
+            warn(
+                f"{listed(changed)} {'have' if changed[1:] else 'has'} been corrected since version "
                 f"{version}, so a mean may mix old and new results. To measure all again, use a new folder."
             )
 

@@ -1,11 +1,10 @@
 """What a study tells its user beside the numbers: the schemes' notes, and what could mislead."""
 
-import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from orchestrator.studies.metrics import BROKEN, IMPOSSIBLE, PER_DROP, UNFAIR, Row, as_typed, varied_keys
-from orchestrator.words import with_and
+from orchestrator.words import warn, with_and
 
 # A cap outage is far higher than another if it passes it by both of these.
 _UNFAIR_FACTOR, _UNFAIR_MARGIN = 3, 0.05
@@ -14,10 +13,6 @@ _WHY_NO_EFFECT = {
     "mobility.speed_kmh": "Speed moves only a random cell in time, and never recorded gains or a trace.",
     "time.period_ms": "Rounds need time.duration_ms, and none starts before the last one's grants land.",
 }
-
-
-def say(text: str) -> None:
-    print(text, file=sys.stderr)
 
 
 def far_above(line: Row, other: Row) -> bool:
@@ -104,4 +99,4 @@ def warn_of(summary: Sequence[Row]) -> None:
     """A script may never look at the notes, and must not miss these."""
     grave = [note for note in _scheme_notes(summary) if BROKEN in note or UNFAIR in note]
     for text in grave + _flat_notes(summary):
-        say(f"Warning: {text}")
+        warn(text)

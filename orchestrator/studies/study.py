@@ -16,9 +16,9 @@ from orchestrator.studies.fingerprint import RULE
 from orchestrator.studies.journal import Journal, point_name
 from orchestrator.studies.measure import Task, measure
 from orchestrator.studies.metrics import IMPOSSIBLE, Measured, Row
-from orchestrator.studies.notices import say
 from orchestrator.studies.own_code import OwnFunction, OwnScheme
 from orchestrator.studies.workers import Workers, in_parallel
+from orchestrator.words import say, warn
 from orchestrator.world.cell import Cell
 from orchestrator.world.held_cell import HeldCell, cell_of
 
@@ -74,7 +74,7 @@ class Study:
             raise
         every = (row for point in self.points for name in point.schemes for row in self.rows(point, name))
         if warning := next((row["warning"] for row in every if "warning" in row), None):
-            say(f"Warning: {warning}")
+            warn(warning)
 
     def scenario(self, changes: Changes) -> Scenario | None:
         """None where that is impossible."""
@@ -188,7 +188,7 @@ def _check_files(scenarios: Iterable[Scenario], cell_of: Callable[[Scenario], Ce
         for each in sorted(scenarios, key=lambda each: each.time.duration_ms)
     }
     for warning in dict.fromkeys(text for each in distinct.values() for text in cell_of(each).warnings):
-        say(f"Warning: {warning}")
+        warn(warning)
 
 
 def _warn_of_central(scenarios: Iterable[Scenario]) -> None:

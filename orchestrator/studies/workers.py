@@ -24,6 +24,7 @@ from orchestrator import dask_client
 from orchestrator.errors import InputError, SwarmError
 from orchestrator.interrupts import interrupts_held
 from orchestrator.play.swarm import capacity
+from orchestrator.words import say
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -148,7 +149,7 @@ def _progress(total: int) -> Iterator[Callable[[], None]]:
         state = bar.tasks[0]
         if time.monotonic() - logged_s > _LOG_EVERY_S and state.time_remaining:
             left = timedelta(seconds=state.time_remaining)
-            print(f"{state.completed:,.0f} of {total:,} done, {left} left", file=sys.stderr)
+            say(f"{state.completed:,.0f} of {total:,} done, {left} left")
             logged_s = time.monotonic()
 
     if console.is_terminal:
