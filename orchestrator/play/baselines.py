@@ -18,12 +18,10 @@ from orchestrator.play.central import Central, gathering_ms
 from orchestrator.play.loop import play, simulate, uninterrupted
 from orchestrator.world.cell import Allocation
 from orchestrator.world.held_cell import as_snapshot
-from orchestrator.world.links import Sent
-from orchestrator.world.measurement import Steps, at_step
+from orchestrator.world.measurement import at_step
 from orchestrator.world.reception import Transmissions, granted_sinr
-from orchestrator.world.rounds import Hold, View
+from orchestrator.world.rounds import View
 from orchestrator.world.scoring import violations
-from orchestrator.world.traffic import Traffic
 from orchestrator.world.world import World
 
 _WEAK_STEP_QUANTILE = 0.15
@@ -39,9 +37,9 @@ def _central(world: World) -> Central:
 class Direct(Central):
     """The paper's reference, in a snapshot. `cellular` is what the cellular flows have without the pairs."""
 
-    counts = None  # it is its own links, which have no blocks
-
     def __init__(self, world: World, cellular: Allocation | None = None) -> None:
+        from orchestrator.baselines.direct.underlay import UnderlayLinks
+
         if world.scenario.in_time:
             raise InputError(
                 "The paper gives direct no signalling, so it has no latency to be charged in time. "
@@ -51,9 +49,8 @@ class Direct(Central):
             raise InputError("The paper's rules for direct are written for Shannon's rate. Unset link.mcs.")
         world.cell.direct_gain()  # a gains file may lack these links
         super().__init__(world, "direct", self._admit_pairs, latency_ms=0.0)
-        self._cell, self.cellular = world.cell, cellular or _cellular_allocation(world)
-        # A pair shares an RB with a UE of its own relay. Eq. 6 knows no such interference; footnote 4 does.
-        world.links = self
+        self.cellular = cellular or _cellular_allocation(world)
+        world.links = UnderlayLinks(world.cell, self.cellular)
 
     def _admit_pairs(self, view: View) -> Allocation:
         from orchestrator.baselines.direct import direct
@@ -62,15 +59,6 @@ class Direct(Central):
         return Allocation(
             found.ue_power_w, found.relay_power_w, view.cell.is_d2d[:, None] & (found.ue_power_w > 0)
         )
-
-    def send(self, hold: Hold, steps: Steps, traffic: Traffic) -> Sent:
-        from orchestrator.baselines.direct.underlay import Underlay
-
-        rbs = np.arange(self._cell.radio.resource_blocks)
-        rate_bps: Floats = (
-            Underlay(self._cell, self.cellular).rb_rate_bps(hold.standing.ue_power_w, rbs).sum(axis=1)
-        )
-        return Sent(rate_bps[None])
 
     def _violations(self) -> list[str]:
         """It keeps rules of its own in place of eq. 8."""

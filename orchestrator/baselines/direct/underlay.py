@@ -4,8 +4,12 @@ import numpy as np
 
 from agents.radio import Bools, Floats, Ints
 from orchestrator.world.cell import Allocation, Cell
+from orchestrator.world.links import Sent
+from orchestrator.world.measurement import Steps
 from orchestrator.world.reception import sinr_per_w
+from orchestrator.world.rounds import Hold
 from orchestrator.world.scoring import capped_powers_w
+from orchestrator.world.traffic import Traffic
 
 SILENT = -1  # in place of a partner
 
@@ -81,3 +85,19 @@ class Underlay:
         own = np.arange(len(ues)), np.arange(len(ues))
         gain, cross[own] = cross[own], 0.0
         return ues, self.is_d2d[ues], gain, cross
+
+
+class UnderlayLinks:
+    """A snapshot's links when a pair shares an RB with a UE of its own relay.
+
+    Eq. 6 knows no such interference; footnote 4 does.
+    """
+
+    counts = None
+
+    def __init__(self, cell: Cell, cellular_allocation: Allocation) -> None:
+        self._underlay = Underlay(cell, cellular_allocation)
+
+    def send(self, hold: Hold, steps: Steps, traffic: Traffic) -> Sent:
+        rbs = np.arange(self._underlay.radio.resource_blocks)
+        return Sent(self._underlay.rb_rate_bps(hold.standing.ue_power_w, rbs).sum(axis=1)[None])
