@@ -39,17 +39,19 @@ def main() -> None:
     open_closed_streams()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the orchestrator to handle
     _hold_stops(True)
+    is_agent = sys.argv[1:] == ["agent"]
+    if not is_agent:  # while the orchestrator is still starting
+        prepare(CONTROL_MESSAGES)
+        _warm_up()
     line = sys.stdin.readline()
     if not line:
         return
     order = json.loads(line)
     allow_algorithm(order["algorithm"])  # the order is from the process that the user gave this name
-    if "name" in order:
+    if is_agent:
         sys.exit(_be_agent(order, pulse_to(order["pulse_pipe"]) if _SUPERVISES else None))
     start = _fork if order["start_method"] == "fork" else _spawn
-    prepare(CONTROL_MESSAGES)
     prepare(SHARED_MESSAGES + load_algorithm(order["algorithm"]).messages)
-    _warm_up()
     if order["log_style"]["verbose"]:
         import structlog  # noqa: F401
     gc.freeze()  # a collection in a child would touch, and so copy, every page that it shares
@@ -98,7 +100,7 @@ def _fork(order: Order, pulse_pipe: int) -> Child:
 
 
 def _spawn(order: Order, pulse_pipe: int) -> Child:
-    command = [sys.executable, "-P", "-m", "agents.shell.nursery"]
+    command = [sys.executable, "-P", "-m", "agents.shell.nursery", "agent"]
     passed = [pulse_pipe] if _SUPERVISES else []
     child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=sys.stderr, pass_fds=passed)
     assert child.stdin

@@ -9,9 +9,13 @@ import sys
 from orchestrator.errors import BAD_INPUT, INTERRUPTED, LOST_AGENT, InputError, SwarmError
 from orchestrator.namesakes import pass_over_namesakes
 
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000  # at Python's 700, the imports are searched for garbage many times
+
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before numpy loads
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # or it reads every package's metadata
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     pass_over_namesakes()  # before `agents` and `protocol` load
     from orchestrator.cli.app import app
     from protocol.descriptors import open_closed_streams, raise_descriptor_limit

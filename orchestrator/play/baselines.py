@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from agents.algorithms.catalog import algorithm_names
 from agents.radio import Floats
 from orchestrator.baselines.rivals.beam import best_powers
 from orchestrator.baselines.rivals.outlook import Forecaster, as_measured, foreseen
@@ -129,14 +128,10 @@ class Oracle(Central):
 
 
 # Each raises InputError where it cannot hold.
-RIVALS: dict[str, Callable[[World], Central]] = {
+DECIDERS: dict[str, Callable[[World], Central]] = {
+    "central": _central,
+    "direct": Direct,
     "wmmse": partial(Rival, "wmmse", wmmse),
     "fplinq": partial(Rival, "fplinq", fplinq),
     "oracle": Oracle,
 }
-BASELINES: dict[str, Callable[[World], Central]] = {"central": _central, "direct": Direct, **RIVALS}
-
-
-def is_baseline(name: str) -> bool:
-    """An installed plug-in keeps its name, unless that was a baseline's before there were plug-ins."""
-    return name in BASELINES and (name not in RIVALS or name not in algorithm_names())

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,12 +13,14 @@ from orchestrator.play.agents import Agents
 from orchestrator.play.briefing import Briefing
 from orchestrator.play.decider import Decider
 from orchestrator.play.history import History
-from orchestrator.play.inprocess import Faults, InProcess
 from orchestrator.play.result import Result, Timeline, bler_of
 from orchestrator.world.cell import Cell
 from orchestrator.world.rounds import Hold, View
 from orchestrator.world.world import World
 from protocol.traffic import TrafficRow
+
+if TYPE_CHECKING:
+    from orchestrator.play.inprocess import Faults
 
 # It is shown each round, and that round's messages, once its allocation has ceased to hold.
 Watcher = Callable[[Hold, list[TrafficRow]], None]
@@ -56,9 +59,16 @@ def uninterrupted(result: Result) -> Result:
 
 
 def simulate(
-    cell: Cell, scenario: Scenario, algorithm: str, seed: int = 0, drop: int = 0, faults: Faults | None = None
+    cell: Cell,
+    scenario: Scenario,
+    algorithm: str,
+    seed: int = 0,
+    drop: int = 0,
+    faults: "Faults | None" = None,
 ) -> Result:
     """Run an algorithm's agents on a given cell, in this process."""
+    from orchestrator.play.inprocess import InProcess
+
     world = World(cell, scenario, seed, drop)
     return uninterrupted(play(world, Agents(world, InProcess(Briefing(world, algorithm), faults))))
 

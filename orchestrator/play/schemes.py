@@ -15,15 +15,20 @@ from orchestrator.input.complaints import shown
 from orchestrator.input.scenario.job import Job
 from orchestrator.input.scenario.load import Overrides
 from orchestrator.play.agents import Agents
-from orchestrator.play.baselines import BASELINES, RIVALS, is_baseline
 from orchestrator.play.briefing import Briefing
 from orchestrator.play.decider import Decider
 from orchestrator.play.functions import Function, name_of
-from orchestrator.play.inprocess import InProcess
 from orchestrator.world.held_cell import Source, job_of
 from orchestrator.world.world import World
 
 POWER_RULES = {"paper-target-rate": "target-rate", "paper-max-rate": "max-rate"}
+RIVALS = "wmmse", "fplinq", "oracle"
+BASELINES = "central", "direct", *RIVALS
+
+
+def is_baseline(name: str) -> bool:
+    """An installed plug-in keeps its name, unless that was a baseline's before there were plug-ins."""
+    return name in BASELINES and (name not in RIVALS or name not in algorithm_names())
 
 
 def bounded_by(scheme: str) -> str | None:
@@ -108,7 +113,11 @@ def decider_for(job: Job, world: World, point: str = "") -> Decider:
     if job.function:
         return Function(world, job.algorithm, job.function, place_of(job, point))
     if is_baseline(job.algorithm):
-        return BASELINES[job.algorithm](world)
+        from orchestrator.play.baselines import DECIDERS
+
+        return DECIDERS[job.algorithm](world)
+    from orchestrator.play.inprocess import InProcess
+
     return Agents(world, InProcess(Briefing(world, job.algorithm)))
 
 

@@ -8,13 +8,10 @@ from orchestrator.input.scenario.model import Scenario
 from orchestrator.input.settings import LayoutSettings, PropagationSettings
 from orchestrator.input.traces import Track
 from orchestrator.input.units import linear
-from orchestrator.world.cell import Cell, Flow, on_best_relays
+from orchestrator.world.cell import Cell, Flow, Series, on_best_relays
 from orchestrator.world.channel import path_loss
-from orchestrator.world.channel.motion import AlongTracks, Motion, OnTheSpot, ToAndFro
-from orchestrator.world.channel.moving import MovingChannel
 from orchestrator.world.channel.places import Places, groups_of, laid_out_m, masts_m
 from orchestrator.world.channel.random import DOWNLINK, UPLINK, RandomChannel
-from orchestrator.world.channel.recorded import recorded_cell
 
 _HEIGHTS = ("enb_height_m", "relay_height_m", "ue_height_m")
 
@@ -23,6 +20,8 @@ def build_cell(scenario: Scenario, seed: int = 0, drop: int = 0) -> Cell:
     """A random cell for that seed and drop, or one with the user's gains, which depends on neither."""
     if scenario.is_random:
         return random_cell(scenario, random_channel(scenario, seed, drop))
+    from orchestrator.world.channel.recorded import recorded_cell
+
     return _attached(recorded_cell(scenario, _flows(scenario), scenario.read_gains()), scenario)
 
 
@@ -55,7 +54,7 @@ def random_cell(scenario: Scenario, channel: RandomChannel) -> Cell:
         downlink_gain=linear(channel.drawn_db(DOWNLINK)),
         direct_gain=channel.direct_gain,
         positions_m=places.named(places.points_m),
-        series=MovingChannel(scenario, [(channel, _motion(scenario, channel))]) if scenario.in_time else None,
+        series=_moving(scenario, channel) if scenario.in_time else None,
         warnings=(*of_files, *_unused_settings(scenario), *_out_of_range(scenario, channel)),
     )
     return _attached(cell, scenario)
@@ -103,13 +102,19 @@ def _tracks(scenario: Scenario, names: list[str]) -> list[Track]:
     return [own.get(name) or Track(np.zeros(1), laid_out[[at]]) for at, name in enumerate(names)]
 
 
-def _motion(scenario: Scenario, channel: RandomChannel) -> Motion:
-    if scenario.mobility.trace:
-        return AlongTracks(_tracks(scenario, channel.places.names), scenario.time.step_ms / 1000)
+def _moving(scenario: Scenario, channel: RandomChannel) -> Series:
+    from orchestrator.world.channel.motion import AlongTracks, Motion, OnTheSpot, ToAndFro
+    from orchestrator.world.channel.moving import MovingChannel
+
+    motion: Motion
     step_m = scenario.mobility.speed_kmh / 3.6 * scenario.time.step_ms / 1000
-    if scenario.has_own_places:
-        return OnTheSpot(channel.places, step_m)
-    return ToAndFro(scenario.layout, channel.places, step_m, channel.seed, channel.drop)
+    if scenario.mobility.trace:
+        motion = AlongTracks(_tracks(scenario, channel.places.names), scenario.time.step_ms / 1000)
+    elif scenario.has_own_places:
+        motion = OnTheSpot(channel.places, step_m)
+    else:
+        motion = ToAndFro(scenario.layout, channel.places, step_m, channel.seed, channel.drop)
+    return MovingChannel(scenario, [(channel, motion)])
 
 
 def _unused_settings(scenario: Scenario) -> Iterator[str]:

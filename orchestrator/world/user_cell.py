@@ -11,7 +11,6 @@ from agents.radio import Bools, Floats, Ints
 from orchestrator.errors import InputError
 from orchestrator.files import csv_text, write_files
 from orchestrator.input import Scenario
-from orchestrator.input.gains.rows import COLUMNS
 from orchestrator.input.given_arrays import check_shape, check_values, checked_power_w, real_array
 from orchestrator.input.limits import check_cell_size
 from orchestrator.input.scenario.load import Overrides, by_key, scenario_from
@@ -191,6 +190,8 @@ def cell_from_arrays(
 
 def with_gains_written(held: HeldCell, scenario: Scenario, out: Path) -> Scenario:
     """For a result that can be run again. The file is named by its content, so it replaces no other."""
+    from orchestrator.input.gains.rows import COLUMNS
+
     cell, name = held.cell, f"gains-{held.checksum()[:12]}.csv"
     links: dict[tuple[str, str], Floats] = {}
     for flow, uplink, downlink in zip(cell.flows, cell.uplink_gain, cell.downlink_gain, strict=True):

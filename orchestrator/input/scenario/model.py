@@ -5,7 +5,7 @@ import dataclasses
 import math
 from functools import reduce
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pydantic import Field, PrivateAttr
 
@@ -22,8 +22,6 @@ from agents.radio.link import Link
 from orchestrator.errors import InputError
 from orchestrator.files import checksum
 from orchestrator.input.complaints import shown, suggestion
-from orchestrator.input.gains.fitted import Gains, read_gains
-from orchestrator.input.gains.table import Request
 from orchestrator.input.scenario.record import CHECKSUM, FILE_KEYS, holder_of
 from orchestrator.input.settings import (
     MOST_FLOWS,
@@ -49,6 +47,9 @@ from orchestrator.input.settings import (
 )
 from orchestrator.input.traces import Track
 from orchestrator.input.units import watts
+
+if TYPE_CHECKING:
+    from orchestrator.input.gains.fitted import Gains
 
 ALWAYS_RECORDED = ("paper", "joint")
 _PLACES_UES = {"cellular_per_relay", "d2d_per_relay", "d2d_radius_m", "d2d_distance_m", "coverage_radius_m"}
@@ -175,8 +176,11 @@ class Scenario(Section):
             for relay in range(self.layout.relays)
         }
 
-    def read_gains(self) -> Gains:
+    def read_gains(self) -> "Gains":
         """Only for a cell with its own gains."""
+        from orchestrator.input.gains.fitted import read_gains
+        from orchestrator.input.gains.table import Request
+
         assert self.cell
         assert self.channel.gains
         # A cell of pairs alone needs no gain to its eNB.

@@ -16,7 +16,6 @@ from orchestrator.input.scenario.checks import RESERVED_NAME
 from orchestrator.input.scenario.model import OwnPlaces, Scenario
 from orchestrator.input.settings import LONGEST_NAME, CellSettings, EventSettings, FlowSettings
 from orchestrator.input.tables import name_key
-from orchestrator.input.trace_formats import read_trace
 from orchestrator.input.traces import Trace, Track
 from orchestrator.words import first_few
 
@@ -95,6 +94,8 @@ def _names(cell: CellSettings, flows: Sequence[FlowSettings]) -> list[str]:
 def _trace(scenario: Scenario, cell: CellSettings, content: str | None) -> Trace:
     if (path := scenario.mobility.trace) is None:
         return _NO_TRACE
+    from orchestrator.input.trace_formats import read_trace
+
     start_s, duration_s = scenario.mobility.trace_start_s, scenario.time.duration_ms / 1000
     names = tuple(_names(cell, scenario.flows)) if scenario.flows else None
     trace = read_trace(path, content, names, start_s, duration_s)
