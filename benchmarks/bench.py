@@ -6,6 +6,7 @@ bench.py [small] [warm] [in_process] [memory] [drops] [growth] [large]      all 
 import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
 
 import contextlib
 import json
@@ -26,7 +27,7 @@ from yardsticks import COMMAND, HERE, SECOND_RELEASE, bare_swarm, message_rate, 
 import orchestrator
 
 ALGORITHMS = ("paper", "joint")
-REPEATS = 11
+REPEATS = 21
 LARGE_CELL = {
     "layout.relays": 20,
     "layout.relay_distance_m": 1500,

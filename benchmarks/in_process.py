@@ -76,8 +76,8 @@ def in_process() -> None:
     for name, times_s in zip(runs, zip(*turns, strict=True), strict=True):
         if name.endswith("0.2"):
             before_s = min(times_s)
-        least_ms, speed = 1000 * min(times_s), before_s / min(times_s)
-        print(f"  {name:34} {least_ms:8.2f} ms, {speed:.2f} times as fast as 0.2")
+        speed = "" if "mobile-env" in name else f", {before_s / min(times_s):.2f} times as fast as 0.2"
+        print(f"  {name:34} {1000 * min(times_s):8.2f} ms{speed}")
 
 
 def _seconds(program: str, settings: dict | str, folder: Path) -> float:

@@ -67,6 +67,7 @@ def main() -> None:
         supervisor.end()
         if unused_address(order["place"]).is_unix:
             remove_sockets(Path(order["place"]))
+    os._exit(0)  # the orchestrator is waiting, and need not wait for every module to be torn down
 
 
 def _hold_stops(held: bool) -> None:
