@@ -111,7 +111,7 @@ def test_no_mcs_depends_on_its_own_step_or_a_later_one(tmp_path, algorithm):
         out=tmp_path / "cell", settings=SMALL | {"time.duration_ms": 40, "mobility.speed_kmh": 30}
     )
     series, blocks = dict(np.load(tmp_path / "cell/gains.npz")), []
-    for change_db in (0, 15):
+    for change_db in (0, 30):
         series["gain_db"][:, 23:] -= change_db
         np.savez(tmp_path / "cell/gains.npz", **series)
         settings = {
