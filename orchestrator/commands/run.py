@@ -16,6 +16,7 @@ from orchestrator.play.loop import Watcher, play
 from orchestrator.play.result import Result
 from orchestrator.play.schemes import decider_for, has_agents
 from orchestrator.play.swarm.assembly import Swarm, new_token
+from orchestrator.play.swarm.capacity import reserve_descriptors
 from orchestrator.results.documents import agents_json, check_result_folder, write_result
 from orchestrator.results.live import LiveView
 from orchestrator.results.round_files import RoundFiles
@@ -46,6 +47,8 @@ def run_job(
     if out and held and held.is_arrays and not scenario.is_random:
         scenario = with_gains_written(held, scenario, out)
     world = World(cell, scenario, job.seed, job.drop)
+    if swarm and out:  # packets.csv and blocks.csv stay open too
+        reserve_descriptors(scenario.agent_count, int(world.traffic.has_packets.any()) + scenario.link.log)
     for warning in world.cell.warnings:
         warn(warning)
 

@@ -22,7 +22,8 @@ BYTES_PER_AGENT = {"fork": 8 * 2**20, "spawn": 24 * 2**20}
 # Its own, ZeroMQ's two, and one that answers while it computes. Only a relay with keys has a fifth.
 THREADS_PER_AGENT = 4
 SPARE_THREADS = 4  # the orchestrator's ZeroMQ, and its display
-SPARE_DESCRIPTORS = 26  # ZeroMQ's own, the nursery's pipes, the sockets' folder, and the files being written
+# ZeroMQ's own, the nursery's pipes, the sockets' folder and the usual files. 1,000 agents fit under 1,024.
+SPARE_DESCRIPTORS = 24
 _WAY_OUT = "Use --engine inprocess, which gives the same grants in one process"
 PROC = Path("/proc/self")
 
@@ -84,9 +85,9 @@ def _check_threads(agents: int) -> None:
         )
 
 
-def reserve_descriptors(agents: int) -> None:
+def reserve_descriptors(agents: int, further_files: int = 0) -> None:
     """The orchestrator holds one connection for each agent."""
-    needed, limit = agents + SPARE_DESCRIPTORS, raise_descriptor_limit()
+    needed, limit = agents + SPARE_DESCRIPTORS + further_files, raise_descriptor_limit()
     if needed > limit:
         raise InputError(
             f"A swarm of {agents} agents needs {needed} file descriptors, and the limit is {limit}. "

@@ -80,10 +80,22 @@ def test_a_swarm_too_big_for_memory_is_refused_with_the_way_out(monkeypatch):
     assert orchestrator.run(engine="inprocess").sum_rate_bps > 0
 
 
-@pytest.mark.parametrize(("limit", "code"), [(27 + capacity.SPARE_DESCRIPTORS, 0), (40, 2)])
-def test_the_descriptors_that_it_asks_for_are_enough(limit, code, tmp_path):
+IN_TIME, LOGS = (
+    ["--set=time.duration_ms=20"],
+    ["--preset=real", "--set=traffic.model=voice", "--set=link.log=true"],
+)
+
+
+@pytest.mark.parametrize(
+    ("spare", "settings", "code"),
+    [(24, IN_TIME, 0), (26, IN_TIME + LOGS, 0), (24, IN_TIME + LOGS, 2), (13, [], 2)],
+)
+def test_the_descriptors_that_it_asks_for_are_enough(spare, settings, code, tmp_path):
+    """24 is what 1,000 agents leave of the usual limit."""
+    limit = 27 + spare
     done = cli(
         "run",
+        *settings,
         "--out",
         tmp_path,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (limit, limit)),
