@@ -1,6 +1,6 @@
 """Measures the bare swarm and the product in one run, and prints their ratios. Linux only.
 
-bench.py [small] [warm] [in_process] [memory] [drops] [growth] [large]      all by default
+bench.py [cold] [small] [warm] [in_process] [memory] [drops] [growth] [large]      all by default
 """
 
 import os
@@ -27,7 +27,7 @@ from yardsticks import COMMAND, HERE, SECOND_RELEASE, bare_swarm, message_rate, 
 import orchestrator
 
 ALGORITHMS = ("paper", "joint")
-REPEATS = 21
+REPEATS = 31
 LARGE_CELL = {
     "layout.relays": 20,
     "layout.relay_distance_m": 1500,
@@ -37,28 +37,32 @@ LARGE_CELL = {
 }
 
 
-def cold_s(seed: str, folder: Path) -> float:
-    started_s = time.perf_counter()
-    subprocess.run([*COMMAND, "--seed", seed], cwd=folder, stdout=subprocess.DEVNULL, check=True)
-    return time.perf_counter() - started_s
+def cold() -> None:
+    print(f"A whole `run` of the paper's cell, the median of {REPEATS} seeds, in turn")
+    with release(SECOND_RELEASE) as before:
+        folders = {"now": HERE.parent, "under 0.2": before}
+        times_s = {name: [] for name in folders}
+        for seed in range(REPEATS):
+            for name in sorted(folders, reverse=seed % 2):
+                started_s, command = time.perf_counter(), [*COMMAND, f"--seed={seed}"]
+                subprocess.run(command, cwd=folders[name], stdout=subprocess.DEVNULL, check=True)
+                times_s[name].append(time.perf_counter() - started_s)
+    for name, each_s in times_s.items():
+        print(f"  {name:9}  {median(each_s):.2f} s")
 
 
 def small() -> None:
     print(f"27 agents, {REPEATS} seeds, bare swarm and product in turn")
-    bare, colds_s, results = [], [], {algorithm: [] for algorithm in ALGORITHMS}
-    with release(SECOND_RELEASE) as before:
-        for seed in map(str, range(REPEATS)):
-            bare.append(bare_swarm(3, 8, 13, 200))
-            colds_s.append((cold_s(seed, HERE.parent), cold_s(seed, before)))
-            for algorithm in ALGORITHMS:
-                results[algorithm].append(result_of("--seed", seed, "--algorithm", algorithm))
+    bare, results = [], {algorithm: [] for algorithm in ALGORITHMS}
+    for seed in range(REPEATS):
+        bare.append(bare_swarm(3, 8, 13, 200))
+        for algorithm in ALGORITHMS:
+            results[algorithm].append(result_of("--seed", seed, "--algorithm", algorithm))
     startup_s, bare_rate = map(median, zip(*bare, strict=True))
     print(f"  bare   {bare_rate:8,.0f} messages/s, ready in {startup_s:.2f} s")
     for algorithm in ALGORITHMS:
         rate = message_rate(*results[algorithm])
         print(f"  {algorithm}  {rate:8,.0f} messages/s, {rate / bare_rate:.0%} of the bare rate")
-    now_s, before_s = map(median, zip(*colds_s, strict=True))
-    print(f"  a cold run takes {now_s:.2f} s, and {before_s:.2f} s under 0.2")
 
 
 def drop_s(algorithm: str, seed: int) -> float:
@@ -116,7 +120,7 @@ def large() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (small, warm, in_process, memory, drops, growth, large)}
+    parts = {part.__name__: part for part in (cold, small, warm, in_process, memory, drops, growth, large)}
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(__doc__)
     sys.stdout.reconfigure(line_buffering=True)
