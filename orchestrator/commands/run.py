@@ -47,14 +47,14 @@ def run_job(
     if out and held and held.is_arrays and not scenario.is_random:
         scenario = with_gains_written(held, scenario, out)
     world = World(cell, scenario, job.seed, job.drop)
-    if swarm and out:  # packets.csv and blocks.csv stay open too
-        reserve_descriptors(scenario.agent_count, int(world.traffic.has_packets.any()) + scenario.link.log)
     for warning in world.cell.warnings:
         warn(warning)
 
     # All is written before the agents may leave: Compose can stop everything once one container exits.
     with ExitStack() as stack:
         if swarm:
+            logs = int(world.traffic.has_packets.any()) + scenario.link.log  # packets.csv and blocks.csv
+            reserve_descriptors(scenario.agent_count, logs if out else 0)
             briefing = Briefing(world, job.algorithm, new_token())
             conductor = stack.enter_context(swarm.assembled(briefing, log))
             conductor.on_return = partial(_write_agents, world, conductor.pids, out)
