@@ -37,12 +37,15 @@ def is_broken(line: Row) -> bool:
 
 
 def no_effect(summary: Sequence[Row]) -> Iterator[tuple[str, list[object], list[str]]]:
-    """A varied key, values of it that give the very same results, and the schemes for which they do."""
+    """A varied key, values of it that give the same results, and the schemes for which they do."""
     keys, lines = varied_keys(summary), [line for line in summary if line["drops"]]
     for key in keys:
         results: dict[str, dict[object, list[object]]] = {}  # by scheme and value, over the other keys
         for line in lines:
-            result = [line[other] for other in keys if other != key], [line.get(name) for name in PER_DROP]
+            result = (
+                [line[other] for other in keys if other != key],
+                [_rounded(line.get(name)) for name in PER_DROP],
+            )
             results.setdefault(line["scheme"], {}).setdefault(line[key], []).append(result)
         schemes_by_values: dict[tuple[object, ...], list[str]] = {}
         for scheme, by_value in results.items():
@@ -56,6 +59,11 @@ def no_effect(summary: Sequence[Row]) -> Iterator[tuple[str, list[object], list[
             # One scheme's own setting is expected to leave the others alone.
             if section not in results or section in schemes:
                 yield key, list(values), schemes
+
+
+def _rounded(result: object) -> object:
+    """A sum's last bits depend on how a run is cut into rounds, and are no effect of a setting."""
+    return f"{result:.10g}" if isinstance(result, float) else result
 
 
 def notes(summary: Sequence[Row]) -> list[str]:

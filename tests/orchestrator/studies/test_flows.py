@@ -133,7 +133,9 @@ def test_a_wrong_reference_or_folder_is_refused_before_any_work(tmp_path):
 def test_a_period_below_the_latency_is_said_to_change_nothing(capsys):
     in_time = SMALL | {"time.duration_ms": 40}
     sweep(vary={"time.period_ms": [2, 4, 10]}, schemes=[faint, "online"], drops=1, settings=in_time)
-    assert "changes nothing for faint and online: the results at 2 and 4 are" in capsys.readouterr().err
+    said = capsys.readouterr().err
+    assert "changes nothing for online: the results at 2 and 4 are" in said
+    assert "changes nothing for faint: the results at 2, 4 and 10 are" in said  # its grants never change
 
 
 def test_on_real_links_the_summaries_and_the_delays_cdf_agree_with_a_runs_own_files(tmp_path):
